@@ -1,0 +1,22 @@
+// Runs every *.test.js under test/, or only those whose path contains one of the arguments.
+import { spawnSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const filters = process.argv.slice(2);
+const files = readdirSync(join(root, 'test'), { recursive: true })
+  .map((file) => join('test', file))
+  .filter((file) => file.endsWith('.test.js') && !file.includes('node_modules'))
+  .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
+  .sort();
+
+if (files.length === 0) {
+  console.error(`No test file matches ${filters.join(', ')}`);
+  process.exit(2);
+}
+
+const flags = ['--test', '--test-concurrency=2', '--test-timeout=300000', '--test-reporter=spec'];
+const { status } = spawnSync(process.execPath, [...flags, ...files], { cwd: root, stdio: 'inherit' });
+process.exit(status ?? 1);

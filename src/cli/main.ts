@@ -1,0 +1,27 @@
+#!/usr/bin/env node
+/** The `onecopy` command: picks a subcommand and loads only that one. */
+
+interface Command {
+  readonly usage: string;
+  /** `run` takes the arguments after the subcommand's name and resolves to the exit code. */
+  readonly load: () => Promise<{ run(args: string[]): Promise<number> }>;
+}
+
+const commands: Map<string, Command> = new Map();
+
+async function main([name, ...args]: string[]): Promise<number> {
+  const command = commands.get(name);
+  if (command !== undefined) return (await command.load()).run(args);
+  const lines = [...commands.values()].map(({ usage }: Command): string => `  onecopy ${usage}`);
+  const usage = `Usage:\n${lines.join('\n')}\n\nEach command takes --help.`;
+  if (name === '--help' || name === '-h' || name === 'help') {
+    console.log(usage);
+    return 0;
+  }
+  console.error(name === undefined ? usage : `Unknown command ${JSON.stringify(name)}.\n\n${usage}`);
+  return 2;
+}
+
+main(process.argv.slice(2)).then((code: number): void => {
+  process.exitCode = code;
+});

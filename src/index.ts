@@ -1,0 +1,9 @@
+export {
+  DestroyedError,
+  HeapFullError,
+  InvalidArgumentError,
+  LimitError,
+  OnecopyError,
+  TimeoutError,
+  UnshareableValueError,
+} from './platform/errors.js';
