@@ -1,0 +1,59 @@
+// Measurements within one thread.
+import { settings } from './settings.js';
+
+/** How long a contender spends on samples, and the fewest it takes however long they last. */
+const BUDGET_MS = settings.quick ? 200 : 700;
+const MIN_SAMPLES = settings.quick ? 3 : 5;
+const MAX_SAMPLES = 200;
+
+/** Calls `take` to warm up, then until the budget is spent, and gives what the later calls returned. */
+export async function sample(take, { warmups = 1, samples } = {}) {
+  const warm = performance.now() + (warmups === 0 ? 0 : BUDGET_MS / 4);
+  for (let i = 0; i < warmups || performance.now() < warm; i++) await take();
+  const end = performance.now() + BUDGET_MS;
+  const more = (count) =>
+    samples === undefined
+      ? count < MIN_SAMPLES || (count < MAX_SAMPLES && performance.now() < end)
+      : count < samples;
+  const taken = [];
+  while (more(taken.length)) taken.push(await take());
+  return taken;
+}
+
+/** Samples of the milliseconds that `run(input)` takes. `prepare` and `check` are off the clock. */
+export function timeMs({ prepare, run, check, ...options }) {
+  return sample(async () => {
+    const input = await prepare?.();
+    const start = performance.now();
+    let result = run(input);
+    if (result instanceof Promise) result = await result;
+    const elapsed = performance.now() - start;
+    await check?.(result, input);
+    return elapsed;
+  }, options);
+}
+
+/** As `timeMs`, in nanoseconds for each of the `ops` operations that one `run` performs. */
+export async function timeNs({ ops, ...options }) {
+  return (await timeMs(options)).map((ms) => (ms * 1e6) / ops);
+}
+
+/** The longest the event loop went without a turn, in milliseconds, while `work()` was pending. */
+export async function longestStall(work) {
+  let last = performance.now();
+  let longest = 0;
+  let next;
+  const turn = () => {
+    const now = performance.now();
+    longest = Math.max(longest, now - last);
+    last = now;
+    next = setImmediate(turn);
+  };
+  turn();
+  try {
+    await work();
+    return Math.max(longest, performance.now() - last);
+  } finally {
+    clearImmediate(next);
+  }
+}
