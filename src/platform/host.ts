@@ -17,6 +17,8 @@ export interface Mourner {
 
 /** Everything that differs by runtime. Call through `host` each time: the checker replaces members. */
 export interface Host {
+  /** Whether workers get the heap without being sent it. */
+  readonly inheritsHeap: boolean;
   /** Whether this thread starts the process's heap without being asked to. */
   isMainThread(): boolean;
   /** The heap that this thread was given, or that another copy of the library in it started. */

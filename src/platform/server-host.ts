@@ -14,10 +14,12 @@ export function serverHost(): Host | undefined {
   if (threads === undefined) return undefined;
   const diagnostics = builtin<typeof Diagnostics>('node:diagnostics_channel');
   const id = threads.threadId + 1;
+  // Only Node is known to report an exit after the thread, and the workers it started, have stopped.
+  const exitIsFinal = !('Bun' in globalThis || 'Deno' in globalThis);
   let task: number | undefined;
 
   const ancestors = (): number[] => {
-    const lineage = (threads.getEnvironmentData(LINEAGE_KEY) ?? []) as number[];
+    const lineage = ((exitIsFinal && threads.getEnvironmentData(LINEAGE_KEY)) || []) as number[];
     return lineage.filter((ancestor: number): boolean => ancestor !== id);
   };
   const identity = (): Identity => {
@@ -27,6 +29,7 @@ export function serverHost(): Host | undefined {
 
   return {
     ...commonHost,
+    inheritsHeap: true,
     identity,
     ancestors,
     isMainThread: (): boolean => threads.isMainThread,
@@ -49,6 +52,7 @@ export function serverHost(): Host | undefined {
     isGone: (other: Identity, birth: number): boolean => other.task !== 0 && taskIsGone(other.task, birth),
 
     watchDeaths(mourner: Mourner): void {
+      if (!exitIsFinal && identity().task !== 0) return;
       process.on('worker', (worker: Threads.Worker): void => {
         // threadId reads -1 once the worker has stopped.
         const workerId = worker.threadId + 1;

@@ -10,6 +10,7 @@ export function webHost(): Host {
   let identity: Identity | undefined;
   return {
     ...commonHost,
+    inheritsHeap: false,
     isMainThread: (): boolean => realm.WorkerGlobalScope === undefined,
     inheritedHeap: (): SharedArrayBuffer | undefined => realm[HEAP_KEY],
     bequeath(buffer: SharedArrayBuffer): void {

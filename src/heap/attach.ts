@@ -1,0 +1,159 @@
+import { describe, InvalidArgumentError, OnecopyError } from '../platform/errors.js';
+import { host } from '../platform/host.js';
+import { allocateReserved } from './blocks.js';
+import { checkFormat, createHeap, MAX_HEAP_BYTES, MIN_HEAP_BYTES } from './create.js';
+import { Header, Slot, Workspace } from './layout.js';
+import { buffer, mapHeap, wordOf, words } from './memory.js';
+import { addPinChunk } from './pins.js';
+import { clearRemains } from './recovery.js';
+import { write } from './sections.js';
+import { resetSelf, self } from './self.js';
+import { claimSlot, noteDeath } from './threads.js';
+
+export interface ConfigureOptions {
+  /** The most memory the heap may take: 64 KiB to 32 GiB. By default what the runtime allows, up to 4 GiB. */
+  readonly maxBytes?: number | undefined;
+  /** Lets a worker that inherited no heap start one, for itself and the workers it starts. */
+  readonly root?: boolean | undefined;
+}
+
+/** Names a heap. Send it by `postMessage` or `workerData`, and pass it to `attachHeap`. */
+export interface HeapHandle {
+  readonly buffer: SharedArrayBuffer;
+}
+
+let watching: boolean = false;
+let joined: boolean = false;
+const arrivals: (() => void)[] = [];
+
+/** Registers what to do once this thread has a heap. */
+export function onAttach(arrive: () => void): void {
+  arrivals.push(arrive);
+}
+
+/**
+ * Starts the heap with these settings. Call it before the first shared object is opened and before workers
+ * are started. Where the heap already exists, it only checks that `maxBytes` agrees.
+ */
+export function configure(options: ConfigureOptions = {}): void {
+  checkOptions(options);
+  const { maxBytes, root } = options;
+  const heap = buffer ?? host.inheritedHeap() ?? startHeap(maxBytes, root === true);
+  if (maxBytes !== undefined && heap.maxByteLength !== maxBytes) {
+    throw new OnecopyError(
+      'ERR_ALREADY_CONFIGURED',
+      undefined,
+      `the heap already exists with maxBytes ${heap.maxByteLength}. Call configure() once, before first use: ` +
+        'put it in a module that is imported before any that opens a shared object.',
+    );
+  }
+  attach(heap);
+}
+
+function checkOptions(options: ConfigureOptions): void {
+  const refuse = (message: string): never => {
+    throw new InvalidArgumentError(undefined, message);
+  };
+  if (typeof options !== 'object' || options === null) refuse('configure() takes an object of options.');
+  const { maxBytes, root, ...others } = options;
+  for (const key of Object.keys(others)) refuse(`configure() has no option ${describe(key)}.`);
+  if (root !== undefined && typeof root !== 'boolean')
+    refuse(`root must be a boolean, not ${describe(root)}.`);
+  if (maxBytes === undefined) return;
+  if (!Number.isInteger(maxBytes) || maxBytes < MIN_HEAP_BYTES || maxBytes > MAX_HEAP_BYTES) {
+    refuse(
+      `maxBytes must be an integer from ${MIN_HEAP_BYTES} to ${MAX_HEAP_BYTES}, not ${describe(maxBytes)}.`,
+    );
+  }
+}
+
+function startHeap(maxBytes: number | undefined, root: boolean): SharedArrayBuffer {
+  if (!root && !host.isMainThread()) {
+    throw new OnecopyError(
+      'ERR_NO_HEAP',
+      undefined,
+      'this worker inherited no heap: it was started before its parent first used onecopy, or it runs in a ' +
+        'browser. Import your shared state (or call configure()) in the parent before starting workers; or send ' +
+        'heapHandle() to the worker and call attachHeap(handle) there; or call configure({ root: true }) in ' +
+        'the worker to give it a heap of its own.',
+    );
+  }
+  return createHeap({ maxBytes });
+}
+
+/** Whether this thread has a heap, or would get one on first use. */
+export function heapAvailable(): boolean {
+  return buffer !== undefined || host.isMainThread() || host.inheritedHeap() !== undefined;
+}
+
+/** First use: finds or starts the heap, and takes a slot in it. */
+export function joinHeap(): void {
+  if (!joined) attach(buffer ?? host.inheritedHeap() ?? startHeap(undefined, false));
+}
+
+/** A handle to this thread's heap, which is started if need be. */
+export function heapHandle(): HeapHandle {
+  joinHeap();
+  return Object.freeze({ buffer: buffer as SharedArrayBuffer });
+}
+
+/** Joins the heap that `heapHandle()` named in another thread. Doing so again is harmless. */
+export function attachHeap(handle: HeapHandle): void {
+  const heap: unknown = handle?.buffer;
+  checkFormat(heap);
+  const own = buffer ?? host.inheritedHeap();
+  if (own !== undefined && !isSameHeap(own, heap)) {
+    throw new OnecopyError(
+      'ERR_OTHER_HEAP',
+      undefined,
+      'this thread already has a different heap. Call attachHeap() before any other use of onecopy.',
+    );
+  }
+  attach(own ?? heap);
+}
+
+/** Each message makes a new object for the same memory, so heaps are told apart by their random seeds. */
+function isSameHeap(a: SharedArrayBuffer, b: SharedArrayBuffer): boolean {
+  const [first, second] = [new Uint32Array(a, 0, Header.WORDS), new Uint32Array(b, 0, Header.WORDS)];
+  return first[Header.SEED_A] === second[Header.SEED_A] && first[Header.SEED_B] === second[Header.SEED_B];
+}
+
+/** Binds this thread to `heap`. After a failure, the next call goes on from the step that failed. */
+export function attach(heap: SharedArrayBuffer): void {
+  if (joined) return;
+  if (buffer === undefined) {
+    checkFormat(heap);
+    mapHeap(heap);
+    host.bequeath(heap);
+  }
+  if (!watching) {
+    watching = true;
+    host.watchDeaths({
+      onDeath(id: number): void {
+        if (buffer !== undefined) noteDeath(id);
+      },
+    });
+  }
+  if (self.token === 0) claimSlot();
+  write(undefined, furnish);
+  joined = true;
+  for (const arrive of arrivals) arrive();
+}
+
+function furnish(): void {
+  if (self.workspace === 0) {
+    clearRemains(self.slot);
+    const workspace = allocateReserved(Workspace.WORDS, Workspace.REFS);
+    words.fill(0, wordOf(workspace) + Workspace.BATCH_LENGTH, wordOf(workspace) + Workspace.WORDS);
+    Atomics.store(words, self.slot + Slot.WORKSPACE, workspace);
+    self.workspace = wordOf(workspace);
+  }
+  addPinChunk();
+}
+
+/** Forgets the heap without touching it, as a death would. For the checker, which reuses its workers. */
+export function detach(): void {
+  resetSelf();
+  mapHeap(undefined);
+  joined = false;
+}

@@ -1,0 +1,101 @@
+import { InvalidArgumentError, OnecopyError } from '../platform/errors.js';
+import { host } from '../platform/host.js';
+import { Block, Cell, Format, Header, Mode, Slot, Tokens } from './layout.js';
+
+export interface HeapSettings {
+  readonly maxBytes?: number | undefined;
+  readonly tiny?: boolean;
+  readonly poison?: boolean;
+}
+
+export const MIN_HEAP_BYTES: number = 2 ** 16;
+export const MAX_HEAP_BYTES: number = 2 ** 35;
+const DEFAULT_HEAP_BYTES: number = 2 ** 32;
+const SMALLEST_FALLBACK_BYTES: number = 2 ** 24;
+const MAX_RESERVE_BYTES: number = 2 ** 20;
+/** Small heaps get fewer thread slots: one for this many bytes. */
+const BYTES_PER_SLOT: number = 4096;
+
+/** Reserves and formats a heap. Without `maxBytes` it takes what the runtime allows, up to 4 GiB. */
+export function createHeap(settings: HeapSettings = {}): SharedArrayBuffer {
+  requireSharedMemory();
+  const { maxBytes } = settings;
+  for (let size = maxBytes ?? DEFAULT_HEAP_BYTES; ; size /= 2) {
+    let heap: SharedArrayBuffer;
+    try {
+      heap = new SharedArrayBuffer(0, { maxByteLength: size });
+    } catch (cause) {
+      if (maxBytes === undefined && size > SMALLEST_FALLBACK_BYTES) continue;
+      throw new OnecopyError(
+        'ERR_HEAP_RESERVATION',
+        undefined,
+        `could not reserve ${size} bytes of address space for the shared heap. Lower configure({ maxBytes }) ` +
+          'or raise the limit on virtual memory (ulimit -v). Node 20 and Bun allow at most 4 GiB.',
+        { cause },
+      );
+    }
+    formatHeap(heap, settings);
+    return heap;
+  }
+}
+
+function requireSharedMemory(): void {
+  if (typeof SharedArrayBuffer === 'undefined') {
+    throw new OnecopyError(
+      'ERR_NOT_ISOLATED',
+      undefined,
+      'shared memory needs a cross-origin isolated page. Serve it over HTTPS or from localhost with the headers ' +
+        '"Cross-Origin-Opener-Policy: same-origin" and "Cross-Origin-Embedder-Policy: require-corp".',
+    );
+  }
+  if (typeof SharedArrayBuffer.prototype.grow !== 'function') {
+    throw new OnecopyError(
+      'ERR_UNSUPPORTED_RUNTIME',
+      undefined,
+      'this runtime has no growable SharedArrayBuffer. Use a newer version.',
+    );
+  }
+}
+
+/** Makes `heap` an empty heap, whatever it held. No thread may be using it. */
+export function formatHeap(heap: SharedArrayBuffer, settings: HeapSettings = {}): void {
+  const maxBytes = Math.min(settings.maxBytes ?? heap.maxByteLength, heap.maxByteLength);
+  const slots = Math.min(Tokens.MAX_SLOTS, Math.floor(maxBytes / BYTES_PER_SLOT));
+  const arena = (Header.WORDS + slots * Slot.WORDS) / 2;
+  // The arena starts as its end mark alone.
+  const committed = arena + 1;
+  if (heap.byteLength < committed * Format.UNIT_BYTES) heap.grow(committed * Format.UNIT_BYTES);
+  const words = new Uint32Array(heap, 0, committed * 2).fill(0);
+  const limit = Math.min(Math.floor(maxBytes / Format.UNIT_BYTES), 2 ** 32 - Block.MIN_UNITS);
+  const reserve = Math.floor(Math.min(MAX_RESERVE_BYTES, maxBytes / 16) / Format.UNIT_BYTES);
+  words[Header.MAGIC] = Format.MAGIC;
+  words[Header.VERSION] = Format.VERSION;
+  words[Header.COMMITTED] = committed;
+  words[Header.LIMIT] = limit;
+  words[Header.CEILING] = limit - committed - reserve;
+  words[Header.SLOTS] = slots;
+  words[Header.ARENA] = arena;
+  words[Header.MODE] = (settings.tiny ? Mode.TINY : 0) | (settings.poison ? Mode.POISON : 0);
+  words[Header.SEED_A] = host.random32();
+  words[Header.SEED_B] = host.random32();
+  words[Header.TOMBSTONE + Cell.DESTROYED] = 1;
+}
+
+/** Throws unless `heap` was formatted by a copy of the library with this layout. */
+export function checkFormat(heap: unknown): asserts heap is SharedArrayBuffer {
+  requireSharedMemory();
+  const shared = Object.prototype.toString.call(heap) === '[object SharedArrayBuffer]';
+  const whole = shared && (heap as SharedArrayBuffer).byteLength >= Header.WORDS * 4;
+  const header = whole ? new Uint32Array(heap as SharedArrayBuffer, 0, Header.WORDS) : undefined;
+  if (header?.[Header.MAGIC] !== Format.MAGIC) {
+    throw new InvalidArgumentError(undefined, 'that is not a heap. Pass what heapHandle() returned.');
+  }
+  if (header[Header.VERSION] !== Format.VERSION) {
+    throw new OnecopyError(
+      'ERR_LAYOUT_MISMATCH',
+      undefined,
+      `this process's heap has layout ${header[Header.VERSION]}, but this copy of onecopy uses layout ` +
+        `${Format.VERSION}. Two versions are installed: keep one (npm ls onecopy, npm dedupe).`,
+    );
+  }
+}

@@ -1,0 +1,69 @@
+/**
+ * The counts a thread owns between sections: the cells it has opened, and structures it is still building.
+ * They are listed in its workspace, so a sweep keeps them and its death gives them up. Everything here needs
+ * a write section.
+ */
+import { allocateReserved, freeShell, retain, tryAllocateReserved } from './blocks.js';
+import { Block, type Ref, Workspace } from './layout.js';
+import { retire } from './limbo.js';
+import { wordOf, words } from './memory.js';
+import { onDetach, self } from './self.js';
+
+export interface Holding {
+  readonly ref: Ref;
+  position: number;
+}
+
+const MIN_CAPACITY: number = 30;
+
+const holdings: Holding[] = [];
+let capacity: number = 0;
+
+onDetach((): void => {
+  holdings.length = capacity = 0;
+});
+
+function indexOf(position: number): number {
+  return wordOf(words[self.workspace + Workspace.HOLDINGS]) + Block.BODY + position;
+}
+
+function moveTo(table: Ref, newCapacity: number): void {
+  const old = words[self.workspace + Workspace.HOLDINGS];
+  if (old !== 0) words.copyWithin(wordOf(table) + Block.BODY, indexOf(0), indexOf(holdings.length));
+  words[self.workspace + Workspace.HOLDINGS] = table;
+  capacity = newCapacity;
+  if (old !== 0) freeShell(old);
+}
+
+/** Makes sure that the next `hold` cannot throw. */
+export function reserveHolding(): void {
+  if (holdings.length < capacity) return;
+  const larger = Math.max(MIN_CAPACITY, capacity * 2);
+  moveTo(allocateReserved(Block.BODY + larger, larger), larger);
+}
+
+/** Adds a count, owned by this thread until `drop`. It is not undone if the section throws afterwards. */
+export function hold(ref: Ref): Holding {
+  reserveHolding();
+  const holding = { ref: retain(ref), position: holdings.length };
+  words[indexOf(holding.position)] = ref;
+  holdings.push(holding);
+  return holding;
+}
+
+/** Retires a holding's count, once. Never throws. */
+export function drop(holding: Holding): void {
+  if (holdings[holding.position] !== holding) return;
+  const last = holdings.pop() as Holding;
+  if (last !== holding) {
+    last.position = holding.position;
+    holdings[last.position] = last;
+    words[indexOf(last.position)] = last.ref;
+  }
+  words[indexOf(holdings.length)] = 0;
+  retire(holding.ref);
+  if (capacity > MIN_CAPACITY && holdings.length < capacity / 4) {
+    const table = tryAllocateReserved(Block.BODY + capacity / 2, capacity / 2);
+    if (table !== 0) moveTo(table, capacity / 2);
+  }
+}

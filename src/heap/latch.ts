@@ -1,0 +1,56 @@
+/**
+ * A latch is a word that holds 0 or its owner's token. It is held only inside a write section, never across
+ * user code, and is taken over when its owner dies. What it guards must therefore be valid after every
+ * single store, or be repaired by the thread that is told of the takeover.
+ *
+ * The releasing store happens-before the next owner's compare-exchange.
+ */
+import { Backoff } from './backoff.js';
+import { catchUp, words } from './memory.js';
+import { onDetach, self } from './self.js';
+import { probe } from './threads.js';
+
+const held: number[] = [];
+
+onDetach((): void => {
+  held.length = 0;
+});
+
+/** Takes the latch until `unlatch` or the end of the section. Returns whether its last owner died in it. */
+export function latch(index: number): boolean {
+  const inherited = seize(index);
+  held.push(index);
+  catchUp();
+  return inherited;
+}
+
+/** Takes the latch only if it is free. */
+export function tryLatch(index: number): boolean {
+  if (Atomics.compareExchange(words, index, 0, self.token) !== 0) return false;
+  held.push(index);
+  catchUp();
+  return true;
+}
+
+/** Releases the latch taken last. */
+export function unlatch(): void {
+  Atomics.store(words, held.pop() as number, 0);
+}
+
+export function unlatchAll(): void {
+  while (held.length !== 0) unlatch();
+}
+
+/** Makes this thread the word's owner. The caller releases it. */
+export function seize(index: number): boolean {
+  return Atomics.compareExchange(words, index, 0, self.token) !== 0 && contend(index);
+}
+
+function contend(index: number): boolean {
+  const backoff = new Backoff();
+  for (;;) {
+    const owner = Atomics.load(words, index);
+    const available = owner === 0 || (backoff.pause(index, owner) && !probe(owner));
+    if (available && Atomics.compareExchange(words, index, owner, self.token) === owner) return owner !== 0;
+  }
+}

@@ -1,0 +1,173 @@
+/**
+ * Where everything in the heap is. Fields are indexes of 32-bit words; blocks are sized in 8-byte units.
+ *
+ *   | Header | Slot × Header.SLOTS | block | block | ... | end mark |  not committed yet
+ *   0                              ARENA                            COMMITTED          LIMIT
+ */
+
+/** A block's position in 8-byte units; 0 is "none". It can pass 2^31, so never use bit operators on one. */
+export type Ref = number;
+
+/** A thread's slot and that slot's generation, in the low 29 bits. Never 0, and never issued twice. */
+export type Token = number;
+
+export const enum Format {
+  MAGIC = 0x3179_7063,
+  /** Raise with any change to what any structure keeps in the heap: copies that differ refuse to share. */
+  VERSION = 1,
+  UNIT_BYTES = 8,
+  POISON = 0xdead_beef,
+}
+
+export const enum Header {
+  // Read on every operation and rarely written.
+  MAGIC = 0,
+  VERSION = 1,
+  /** Units that may be touched. */
+  COMMITTED = 2,
+  /** The most units the heap may commit. */
+  LIMIT = 3,
+  /** The most units that data may use. The rest is a reserve, so that a full heap can still be tidied. */
+  CEILING = 4,
+  SLOTS = 5,
+  /** Slots at or past this index have never been used. */
+  SLOT_TOP = 6,
+  ARENA = 7,
+  MODE = 8,
+  SEED_A = 9,
+  SEED_B = 10,
+  /** The token of the thread that has stopped all writers, or 0. */
+  GATE = 11,
+  /** Root: the table of object shapes. */
+  SHAPES = 12,
+  /** How many objects were ever destroyed. */
+  DESTROYED = 13,
+
+  /** The latch over free space and limbo. */
+  LOCK = 32,
+  /** Units outside the free bins. */
+  USED = 33,
+  /** 1 if blocks may have leaked. */
+  DIRTY = 34,
+  /** 1 if free space may be half updated. Nothing touches it until a sweep. */
+  BROKEN = 35,
+  /** Root: retired references whose grace period has not begun. */
+  INCOMING = 36,
+  /** Root: retired references whose grace period is running. */
+  WAITING = 37,
+  DIRECTORY_LOCK = 38,
+  /** Root: the name directory. */
+  DIRECTORY = 39,
+  /** One bit per bin that is not empty. */
+  BIN_MAP = 40,
+  BINS = 64,
+  BIN_COUNT = 256,
+  /** A cell that is always destroyed, for handles whose own cell is gone. */
+  TOMBSTONE = 320,
+  WORDS = 448,
+}
+
+export const enum Mode {
+  /** Sizes and batches are as small as they can be, so that rare paths run all the time. */
+  TINY = 1,
+  /** Freed blocks are overwritten, so that a use after free shows. */
+  POISON = 2,
+}
+
+/** One per thread. The first cache line is written by its owner alone. */
+export const enum Slot {
+  /** 0, or a serial number plus `Section.READING` or `Section.WRITING`. */
+  STATE = 0,
+  /** Pins at or past this index are empty. */
+  PIN_TOP = 1,
+  /** 64 bits: the owner's `Identity`, 0 if free, or all ones if the owner died. */
+  IDENTITY = 16,
+  /** The owner's token, or 0 once it is known to be dead. */
+  TOKEN = 18,
+  GENERATION = 19,
+  /** Root: the owner's workspace. */
+  WORKSPACE = 20,
+  /** `STATE` when the running grace period began. Guarded by `Header.LOCK`. */
+  SEEN = 21,
+  /** The `Identity.id` that `BIRTH` and `ANCESTORS` describe. */
+  DESCRIBES = 22,
+  BIRTH = 23,
+  ANCESTORS = 24,
+  ANCESTOR_COUNT = 8,
+  WORDS = 32,
+}
+
+export const enum Tokens {
+  SLOT_BITS = 10,
+  MAX_SLOTS = 1 << SLOT_BITS,
+  MAX_GENERATION = (1 << 19) - 1,
+  /** Belongs to no thread, so it always reads as dead. */
+  NOBODY = 1,
+}
+
+export const enum Section {
+  READING = 1,
+  WRITING = 2,
+  SERIAL_STEP = 4,
+  SERIAL_MASK = 0x3fff_fffc,
+}
+
+/**
+ *   live:  | COUNT | SIZE | references ... | raw words ... | (number of references, if many) |
+ *   free:  |       | SIZE | NEXT | PREVIOUS | ...                                    | units |
+ *
+ * References come first and the header says how many, so any block can be traced without knowing its type.
+ */
+export const enum Block {
+  /** The reference count times `COUNT_STEP`, plus the number of references or `MANY_REFS`. */
+  COUNT = 0,
+  /** Units times `SIZE_STEP`, plus `FREE` and `PREVIOUS_FREE`. Written only under `Header.LOCK`. */
+  SIZE = 1,
+  BODY = 2,
+  NEXT = 2,
+  PREVIOUS = 3,
+
+  MANY_REFS = 63,
+  COUNT_STEP = 64,
+  FREE = 1,
+  PREVIOUS_FREE = 2,
+  FLAGS = 3,
+  SIZE_SHIFT = 2,
+  SIZE_STEP = 4,
+  MIN_UNITS = 3,
+  MAX_UNITS = 1 << 28,
+}
+
+/** A thread's private block. Only its owner touches it, or a thread that has stopped all writers. */
+export const enum Workspace {
+  HOLDINGS = Block.BODY,
+  PINS = 3,
+  /** References retired here that have not gone to limbo yet. */
+  BATCH = 4,
+  BATCH_SIZE = 56,
+  REFS = 2 + BATCH_SIZE,
+  BATCH_LENGTH = BATCH + BATCH_SIZE,
+  CACHED_UNITS = BATCH_LENGTH + 1,
+  /** One list of spare blocks per size, indexed by units. */
+  CACHE = CACHED_UNITS + 1,
+  LARGEST_CACHED = 32,
+  WORDS = CACHE + LARGEST_CACHED + 1,
+}
+
+/** The start of every named object. Its own words follow at `DATA`, which is 8-byte aligned. */
+export const enum Cell {
+  LABEL = Block.BODY,
+  /** Four mutable references. Destroying the object clears them and frees what they held. */
+  ROOT = 3,
+  SECOND = 4,
+  THIRD = 5,
+  FOURTH = 6,
+  REFS = 5,
+  /** 1 once destroyed. */
+  DESTROYED = 7,
+  /** A signal word, raised when the object is destroyed and whenever else its type chooses. */
+  SIGNAL = 8,
+  /** For the type's own use. */
+  SPARE = 9,
+  DATA = 10,
+}

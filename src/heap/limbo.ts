@@ -1,0 +1,142 @@
+/**
+ * Deferred release. A reference taken out of a shared word keeps its count until no reader can be using it.
+ *
+ *   retire ──▶ the thread's batch ──▶ INCOMING ──▶ WAITING ──▶ released, or back to INCOMING if pinned
+ *
+ * A grace period begins, under `Header.LOCK`, by noting each slot's `STATE`, and is over when every thread
+ * that was in a section has a different `STATE` or is dead. Threads between sections are never waited for.
+ *
+ * Why that is enough: a reader stores its `STATE` and then loads a reference; a writer replaces the reference
+ * and then loads `STATE`. All four are sequentially consistent, so the writer sees the section or the reader
+ * sees the new reference. The store that ends the section happens-before the load that ends the grace
+ * period, so the reader's plain reads, and any pin it set, come before the release.
+ *
+ * A draining thread counts as a reader in the grace period that it starts. Drains therefore never overlap,
+ * and none frees a block on an outdated list of pins.
+ */
+import { noteLeak, releaseAll, tryAllocateReserved } from './blocks.js';
+import { lockHeap, unlockHeap } from './free-space.js';
+import { Block, Header, type Ref, Slot, Workspace } from './layout.js';
+import { catchUp, tiny, unitsOf, wordOf, words } from './memory.js';
+import { allPins } from './pin-table.js';
+import { self } from './self.js';
+import { slotAt, slotsEnd } from './threads.js';
+
+/** A list of retired references. It is an ordinary block, so releasing the first releases them all. */
+const enum Batch {
+  NEXT = Block.BODY,
+  ENTRIES = 3,
+}
+
+const LARGEST_BATCHED_UNITS: number = 512;
+
+/**
+ * Gives up the count of a reference that was just taken out of a shared word, and tries to free it as this
+ * section ends. 0 is allowed. Never throws.
+ */
+export function retire(ref: Ref): void {
+  if (ref === 0) return;
+  retireLater(ref);
+  self.drainWanted = true;
+}
+
+/** As `retire`, but cheaper: a small block waits for a batch to fill. Not for roots of large structures. */
+export function retireLater(ref: Ref): void {
+  if (ref === 0) return;
+  catchUp();
+  const length = words[self.workspace + Workspace.BATCH_LENGTH] + 1;
+  words[self.workspace + Workspace.BATCH + length - 1] = ref;
+  words[self.workspace + Workspace.BATCH_LENGTH] = length;
+  if (length === Workspace.BATCH_SIZE) {
+    enqueue(takeBatch(self.workspace));
+    self.drainWanted = true;
+  } else if (unitsOf(ref) > LARGEST_BATCHED_UNITS || tiny) {
+    self.drainWanted = true;
+  }
+}
+
+/** Empties a workspace's batch. The caller now owns the counts. */
+export function takeBatch(workspace: number): Ref[] {
+  const refs: Ref[] = [];
+  for (let i = words[workspace + Workspace.BATCH_LENGTH] - 1; i >= 0; i--) {
+    refs.push(words[workspace + Workspace.BATCH + i]);
+    words[workspace + Workspace.BATCH + i] = 0;
+  }
+  words[workspace + Workspace.BATCH_LENGTH] = 0;
+  return refs;
+}
+
+/** Hands counts to `INCOMING`. */
+export function enqueue(refs: readonly Ref[]): void {
+  if (refs.length === 0) return;
+  const batch = tryAllocateReserved(Batch.ENTRIES + refs.length, 1 + refs.length);
+  if (batch === 0 || !lockHeap()) {
+    noteLeak();
+    return;
+  }
+  const at = wordOf(batch);
+  for (let i = 0; i < refs.length; i++) words[at + Batch.ENTRIES + i] = refs[i];
+  words[at + Batch.NEXT] = words[Header.INCOMING];
+  words[Header.INCOMING] = batch;
+  unlockHeap();
+}
+
+/** Moves one of the two lists into `ripe`. Needs `Header.LOCK`, or all writers stopped. */
+export function takeList(list: Header.INCOMING | Header.WAITING, ripe: Ref[]): void {
+  if (words[list] !== 0) ripe.push(words[list]);
+  words[list] = 0;
+}
+
+/**
+ * Frees what is ripe, without waiting for any reader. Runs last in a write section, when this thread has
+ * stopped using what it read. Returns the slot of a thread that holds the rest up, or 0.
+ */
+export function drain(): number {
+  self.drainWanted = false;
+  if (self.workspace !== 0) enqueue(takeBatch(self.workspace));
+  if (!lockHeap()) return 0;
+  const ripe: Ref[] = [];
+  let laggard = words[Header.WAITING] === 0 ? 0 : findLaggard();
+  if (laggard === 0) {
+    takeList(Header.WAITING, ripe);
+    if (words[Header.INCOMING] !== 0) {
+      laggard = beginGrace();
+      words[Header.WAITING] = words[Header.INCOMING];
+      words[Header.INCOMING] = 0;
+      if (laggard === 0) takeList(Header.WAITING, ripe);
+    }
+  }
+  unlockHeap();
+  releaseRipe(ripe);
+  return laggard;
+}
+
+/** Releases references whose grace period is over. Those that are pinned go round again. */
+export function releaseRipe(ripe: Ref[]): void {
+  if (ripe.length === 0) return;
+  const spared: Ref[] = [];
+  releaseAll(ripe, allPins(), spared);
+  enqueue(spared);
+}
+
+function isOtherLiveThread(slot: number): boolean {
+  return slot !== self.slot && Atomics.load(words, slot + Slot.TOKEN) !== 0;
+}
+
+function beginGrace(): number {
+  let laggard = 0;
+  for (let slot = slotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
+    const state = Atomics.load(words, slot + Slot.STATE);
+    words[slot + Slot.SEEN] = state;
+    if (state !== 0 && isOtherLiveThread(slot)) laggard = slot;
+  }
+  return laggard;
+}
+
+function findLaggard(): number {
+  for (let slot = slotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
+    const seen = words[slot + Slot.SEEN];
+    if (seen !== 0 && Atomics.load(words, slot + Slot.STATE) === seen && isOtherLiveThread(slot)) return slot;
+  }
+  return 0;
+}

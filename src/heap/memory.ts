@@ -1,0 +1,81 @@
+/**
+ * This thread's views of the heap.
+ *
+ * Fixed-length views are many times faster than length-tracking ones, so they are remade after growth.
+ * A thread can only learn of a new block through `loadRef`, a latch or an allocation, and each of those
+ * ends in `catchUp`. Its plain read of `COMMITTED` is enough: growth happens-before the block's
+ * publication, which happens-before the read. Do not keep a view in a local across any of the three.
+ */
+import { Block, Format, Header, Mode, type Ref } from './layout.js';
+
+const NOTHING: ArrayBufferLike = new ArrayBuffer(0);
+
+export let buffer: SharedArrayBuffer | undefined;
+export let words: Uint32Array = new Uint32Array(NOTHING);
+/** The same words, signed: `Atomics.wait` and `Atomics.notify` need these. */
+export let ints: Int32Array = new Int32Array(NOTHING);
+export let longs: BigInt64Array = new BigInt64Array(NOTHING);
+export let halves: Uint16Array = new Uint16Array(NOTHING);
+export let bytes: Uint8Array = new Uint8Array(NOTHING);
+export let data: DataView = new DataView(NOTHING);
+/** Whether the heap is in `Mode.TINY`. */
+export let tiny: boolean = false;
+export let poisoning: boolean = false;
+
+const mapped: { units: number } = { units: 0 };
+
+/** Points the views at a heap, or at nothing. */
+export function mapHeap(heap: SharedArrayBuffer | undefined): void {
+  buffer = heap;
+  makeViews(heap === undefined ? 0 : Header.WORDS / 2);
+  if (heap === undefined) return;
+  tiny = (words[Header.MODE] & Mode.TINY) !== 0;
+  poisoning = (words[Header.MODE] & Mode.POISON) !== 0;
+  remap();
+}
+
+function makeViews(units: number): void {
+  const source = buffer ?? NOTHING;
+  words = new Uint32Array(source, 0, units * 2);
+  ints = new Int32Array(source, 0, units * 2);
+  longs = new BigInt64Array(source, 0, units);
+  halves = new Uint16Array(source, 0, units * 4);
+  bytes = new Uint8Array(source, 0, units * Format.UNIT_BYTES);
+  data = new DataView(source, 0, units * Format.UNIT_BYTES);
+  mapped.units = units;
+}
+
+function remap(): void {
+  makeViews(Atomics.load(words, Header.COMMITTED));
+}
+
+/** Makes the views cover every block that this thread can know of. */
+export function catchUp(): void {
+  if (words[Header.COMMITTED] !== mapped.units) remap();
+}
+
+/** Reads a mutable reference. The block stays valid until the current section ends. */
+export function loadRef(index: number): Ref {
+  const ref = Atomics.load(words, index);
+  catchUp();
+  return ref;
+}
+
+/** The index of a block's first word. Its fields are at `wordOf(ref) + Field`. */
+export function wordOf(ref: Ref): number {
+  return ref * 2;
+}
+
+export function unitsOf(ref: Ref): number {
+  return words[wordOf(ref) + Block.SIZE] >>> Block.SIZE_SHIFT;
+}
+
+export function bytesOf(ref: Ref): number {
+  return unitsOf(ref) * Format.UNIT_BYTES;
+}
+
+/** How many words at the start of a live block's body are references. */
+export function refsOf(ref: Ref): number {
+  const few = words[wordOf(ref) + Block.COUNT] & Block.MANY_REFS;
+  return few === Block.MANY_REFS ? words[wordOf(ref + unitsOf(ref)) - 1] : few;
+}

@@ -1,0 +1,175 @@
+/**
+ * Getting memory back: from limbo, from other threads' workspaces, and from the dead.
+ *
+ * A thread that died between sections left a sound workspace, which is simply retired. One that died in a
+ * write section may have leaked anything, so the heap is marked dirty and swept before it next grows or is
+ * measured. A sweep stops the writers by closing `Header.GATE`; readers go on. If the thread that closed the
+ * gate dies, the next writer takes the gate over and sweeps from the start.
+ */
+import { Backoff } from './backoff.js';
+import { flushCache, noteLeak } from './blocks.js';
+import { Header, type Ref, Section, Slot, Tokens } from './layout.js';
+import { drain, enqueue, releaseRipe, takeBatch, takeList } from './limbo.js';
+import { catchUp, loadRef, tiny, wordOf, words } from './memory.js';
+import { self } from './self.js';
+import { sweep } from './sweep.js';
+import { adopt, diedWriting, probe, probeAll, probeSlot, slotAt, slotsEnd, vacate } from './threads.js';
+
+/** How many pauses a writer spends on a reader in mid-read before it grows the heap instead: about 50 ms. */
+const PATIENCE: number = 30;
+
+function markWriting(): void {
+  self.serial = (self.serial + Section.SERIAL_STEP) & Section.SERIAL_MASK;
+  Atomics.store(words, self.slot + Slot.STATE, self.serial | Section.WRITING);
+  self.writing = true;
+}
+
+export function enterWrite(): void {
+  if (self.writing) throw new Error('onecopy: write sections do not nest');
+  markWriting();
+  while (Atomics.load(words, Header.GATE) !== 0) {
+    leaveWrite();
+    if (awaitGate(false)) whileGateClosed(true, (): void => {});
+    markWriting();
+  }
+}
+
+export function leaveWrite(): void {
+  self.writing = false;
+  Atomics.store(words, self.slot + Slot.STATE, 0);
+}
+
+/** An error from nowhere, such as a stack overflow, can strike between any two steps, as a death does. */
+export function distrust(): void {
+  Atomics.store(words, Header.DIRTY, 1);
+  if (Atomics.load(words, Header.LOCK) !== self.token) return;
+  words[Header.BROKEN] = 1;
+  Atomics.store(words, Header.LOCK, 0);
+}
+
+/** Waits for the gate to open, and closes it if asked to. Returns true if it was taken over from the dead. */
+function awaitGate(close: boolean): boolean {
+  const backoff = new Backoff();
+  for (;;) {
+    const owner = Atomics.load(words, Header.GATE);
+    if (owner === 0 && !close) return false;
+    if (owner !== 0 && !(backoff.pause(Header.GATE, owner) && !probe(owner))) continue;
+    if (Atomics.compareExchange(words, Header.GATE, owner, self.token) === owner) return owner !== 0;
+  }
+}
+
+/** Runs `inspect` while no other thread writes, once everything that can be reclaimed has been. */
+export function withWritersStopped<R>(inspect: (swept: boolean) => R): R {
+  probeAll();
+  return whileGateClosed(awaitGate(true), inspect);
+}
+
+function whileGateClosed<R>(inherited: boolean, inspect: (swept: boolean) => R): R {
+  // Counts may be half rewritten, in which case the gate must not open until somebody finishes a sweep.
+  let unsound = inherited;
+  try {
+    // Writers first: only when they have stopped retiring does one grace period cover all of limbo.
+    awaitSections(Section.WRITING);
+    awaitSections(Section.READING);
+    markWriting();
+    catchUp();
+    const orphanedLock = Atomics.load(words, Header.LOCK) !== 0;
+    const damaged = inherited || orphanedLock || words[Header.BROKEN] !== 0;
+    unsound = true;
+    if (damaged) sweep();
+    buryDead();
+    if (Atomics.load(words, Header.DIRTY) === 0) reclaimEverything();
+    const dirty = Atomics.load(words, Header.DIRTY) !== 0;
+    if (dirty) sweep();
+    unsound = false;
+    return inspect(damaged || dirty);
+  } finally {
+    leaveWrite();
+    Atomics.store(words, Header.GATE, unsound ? Tokens.NOBODY : 0);
+  }
+}
+
+/** Waits until each thread that is in this kind of section has left it, or died. */
+function awaitSections(kind: Section.READING | Section.WRITING): void {
+  for (let slot = slotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
+    const state = Atomics.load(words, slot + Slot.STATE);
+    if ((state & kind) !== 0) awaitSection(slot, state, Number.POSITIVE_INFINITY);
+  }
+}
+
+function awaitSection(slot: number, state: number, patience: number): boolean {
+  const backoff = new Backoff();
+  for (let left = patience; left > 0; ) {
+    if (Atomics.load(words, slot + Slot.STATE) !== state) return true;
+    if (Atomics.load(words, slot + Slot.TOKEN) === 0) return true;
+    if (backoff.pause(slot + Slot.STATE, state)) {
+      probeSlot(slot);
+      left--;
+    }
+  }
+  return false;
+}
+
+function reclaimEverything(): void {
+  const ripe: Ref[] = [];
+  forEachWorkspace((workspace: number): void => {
+    ripe.push(...takeBatch(workspace));
+  });
+  takeList(Header.WAITING, ripe);
+  takeList(Header.INCOMING, ripe);
+  releaseRipe(ripe);
+  forEachWorkspace(flushCache);
+}
+
+function forEachWorkspace(visit: (workspace: number) => void): void {
+  for (let slot = slotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
+    if (diedWriting(slot)) {
+      // It is being adopted by a thread that has yet to drop this workspace.
+      noteLeak();
+      continue;
+    }
+    const workspace = loadRef(slot + Slot.WORKSPACE);
+    if (workspace !== 0) visit(wordOf(workspace));
+  }
+}
+
+/** Gives up all that the last owner of an adopted slot held. Needs a write section. */
+export function clearRemains(slot: number): void {
+  const workspace = Atomics.exchange(words, slot + Slot.WORKSPACE, 0);
+  if (workspace === 0) return;
+  catchUp();
+  flushCache(wordOf(workspace));
+  enqueue([workspace]);
+}
+
+function buryDead(): void {
+  for (let slot = slotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
+    if (slot === self.slot || !adopt(slot)) continue;
+    clearRemains(slot);
+    vacate(slot);
+  }
+}
+
+/** Reclaims what it can before the heap grows. Stops other writers only if there was a death in mid-write. */
+export function collect(): void {
+  probeAll();
+  // One round ends the running grace period, and one more covers what was retired since it began.
+  for (let round = 0; ; round++) {
+    let laggard: number;
+    let state: number;
+    enterWrite();
+    try {
+      if (round === 0) buryDead();
+      laggard = drain();
+      state = laggard === 0 ? 0 : Atomics.load(words, laggard + Slot.SEEN);
+    } catch (error) {
+      distrust();
+      throw error;
+    } finally {
+      leaveWrite();
+    }
+    if (laggard === 0 || tiny || round > 2 * Atomics.load(words, Header.SLOT_TOP)) break;
+    if (state !== 0 && !awaitSection(laggard, state, PATIENCE)) break;
+  }
+  if (Atomics.load(words, Header.DIRTY) !== 0) withWritersStopped((): void => {});
+}

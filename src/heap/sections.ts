@@ -1,0 +1,84 @@
+/**
+ * Every access to blocks happens in a section. Sections are short, do not nest, and run no user code.
+ *
+ * A read section is two stores to the thread's own slot. It never waits, and every block it reaches through
+ * `loadRef` stays valid until it ends (see limbo.ts).
+ *
+ * A write section can also allocate, count, latch and retire. It stores `STATE` and then loads `Header.GATE`,
+ * while a thread that stops the writers stores the gate and then loads every `STATE`, so one of the two sees
+ * the other. A thread that dies in a write section can only leak; `STATE` then tells survivors to sweep.
+ */
+import { HeapFullError, OnecopyError } from '../platform/errors.js';
+import { NoRoom, releaseScope } from './blocks.js';
+import { unlatchAll } from './latch.js';
+import { Format, Header, Section, Slot } from './layout.js';
+import { drain } from './limbo.js';
+import { words } from './memory.js';
+import { collect, distrust, enterWrite, leaveWrite, withWritersStopped } from './recovery.js';
+import { Effort, self } from './self.js';
+
+/** Pair with `endRead` in a `finally`, unless nothing between them can throw. */
+export function beginRead(): void {
+  const serial = (self.serial + Section.SERIAL_STEP) & Section.SERIAL_MASK;
+  self.serial = serial;
+  Atomics.store(words, self.slot + Slot.STATE, serial | Section.READING);
+}
+
+export function endRead(): void {
+  Atomics.store(words, self.slot + Slot.STATE, 0);
+}
+
+/**
+ * Runs `step` in a write section. If an allocation finds no room, `step` is unwound and run again after room
+ * has been made, so it must allocate all it needs before it changes anything, in the heap or outside it.
+ * Latches and `scoped` counts are released either way. `name` is the object to blame for a full heap.
+ */
+export function write<R>(name: string | undefined, step: () => R): R {
+  for (let effort = Effort.REUSE; ; ) {
+    enterWrite();
+    self.effort = effort;
+    let result: R;
+    try {
+      result = step();
+    } catch (error) {
+      if (!(error instanceof NoRoom || error instanceof OnecopyError)) distrust();
+      finish();
+      if (!(error instanceof NoRoom)) throw error;
+      effort = makeRoom(effort, name, error.bytes);
+      continue;
+    }
+    finish();
+    return result;
+  }
+}
+
+function finish(): void {
+  try {
+    unlatchAll();
+    releaseScope();
+    if (self.drainWanted) drain();
+  } catch (error) {
+    distrust();
+    // The step may have committed, so running out of stack while tidying must not make it look failed.
+    if (!(error instanceof RangeError)) throw error;
+  } finally {
+    leaveWrite();
+  }
+}
+
+function makeRoom(failed: Effort, name: string | undefined, bytes: number): Effort {
+  if (Atomics.load(words, Header.BROKEN) !== 0) {
+    withWritersStopped((): void => {});
+    return failed === Effort.REUSE ? Effort.REUSE : Effort.GROW;
+  }
+  if (failed === Effort.REUSE) {
+    collect();
+    return Effort.GROW;
+  }
+  if (failed === Effort.GROW) {
+    withWritersStopped((): void => {});
+    return Effort.LAST;
+  }
+  const inUse = Atomics.load(words, Header.USED) + words[Header.ARENA];
+  throw new HeapFullError(name, bytes, inUse * Format.UNIT_BYTES, words[Header.LIMIT] * Format.UNIT_BYTES);
+}

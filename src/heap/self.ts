@@ -1,0 +1,48 @@
+import type { Token } from './layout.js';
+
+/** How far an allocation may go before its section has to be retried. */
+export const enum Effort {
+  /** Free space only: garbage is collected before the heap grows. */
+  REUSE,
+  GROW,
+  /** Everything reclaimable has been reclaimed, so a failure is final. */
+  LAST,
+}
+
+interface Self {
+  /** 0 until this thread has joined a heap. */
+  token: Token;
+  /** The index of this thread's slot's first word. */
+  slot: number;
+  /** The index of this thread's workspace's first word. */
+  workspace: number;
+  serial: number;
+  writing: boolean;
+  effort: Effort;
+  /** Whether the current write section ends by draining limbo. */
+  drainWanted: boolean;
+}
+
+/** This thread's place in the heap. */
+export const self: Self = {
+  token: 0,
+  slot: 0,
+  workspace: 0,
+  serial: 0,
+  writing: false,
+  effort: Effort.REUSE,
+  drainWanted: false,
+};
+
+const resets: (() => void)[] = [];
+
+/** Registers how to forget module state that describes the heap, for when the thread leaves it. */
+export function onDetach(reset: () => void): void {
+  resets.push(reset);
+}
+
+export function resetSelf(): void {
+  self.token = self.slot = self.workspace = self.serial = 0;
+  self.writing = self.drainWanted = false;
+  for (const reset of resets) reset();
+}

@@ -1,0 +1,77 @@
+import { joinHeap } from './attach.js';
+import { listCells, lockDirectory } from './directory.js';
+import { forgetDestroyed } from './handle.js';
+import { readLabel } from './label.js';
+import { unlatch } from './latch.js';
+import { Block, Cell, Format, Header, type Ref } from './layout.js';
+import { bytesOf, loadRef, refsOf, wordOf, words } from './memory.js';
+import { withWritersStopped } from './recovery.js';
+import { write } from './sections.js';
+import { liveIds } from './threads.js';
+
+export interface ObjectStats {
+  readonly name: string;
+  /** The class it was opened with, such as `SnapshotMap`. */
+  readonly kind: string;
+  /** Its present contents. Old versions that snapshots keep count towards `liveBytes` only. */
+  readonly bytes: number;
+}
+
+export interface HeapStats {
+  /** In use by objects, open snapshots and threads' bookkeeping. */
+  readonly liveBytes: number;
+  /** Taken from the system. It is reused, but never given back. */
+  readonly committedBytes: number;
+  readonly maxBytes: number;
+  /** Live threads that have used the heap. */
+  readonly threads: number;
+  /** In order of name. */
+  readonly objects: ObjectStats[];
+}
+
+/**
+ * Reclaims what can be reclaimed, then measures the heap. It briefly holds up writers, never readers, and
+ * takes time in proportion to the number of blocks, so call it for monitoring and not for every request.
+ */
+export function heapStats(): HeapStats {
+  joinHeap();
+  forgetDestroyed();
+  const objects = write(undefined, (): ObjectStats[] => {
+    lockDirectory();
+    const cells = listCells();
+    unlatch();
+    return cells.map(measure);
+  });
+  objects.sort((a: ObjectStats, b: ObjectStats): number => (a.name < b.name ? -1 : 1));
+  return withWritersStopped(
+    (): HeapStats => ({
+      liveBytes: words[Header.USED] * Format.UNIT_BYTES,
+      committedBytes: words[Header.COMMITTED] * Format.UNIT_BYTES,
+      maxBytes: words[Header.LIMIT] * Format.UNIT_BYTES,
+      threads: liveIds().size,
+      objects,
+    }),
+  );
+}
+
+/** Runs beside writers, so it reads references as a reader does. */
+function measure(cell: Ref): ObjectStats {
+  const { name, kind } = readLabel(words[wordOf(cell) + Cell.LABEL]);
+  const seen = new Set<Ref>();
+  const pending = [cell];
+  let bytes = 0;
+  for (let ref = pending.pop(); ref !== undefined; ref = pending.pop()) {
+    const refs = refsOf(ref);
+    // A leaf with one parent can be met only once, which keeps the set small.
+    if (refs !== 0 || words[wordOf(ref) + Block.COUNT] >= 2 * Block.COUNT_STEP) {
+      if (seen.has(ref)) continue;
+      seen.add(ref);
+    }
+    bytes += bytesOf(ref);
+    for (let i = 0; i < refs; i++) {
+      const child = loadRef(wordOf(ref) + Block.BODY + i);
+      if (child !== 0) pending.push(child);
+    }
+  }
+  return { name, kind, bytes };
+}

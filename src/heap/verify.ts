@@ -1,0 +1,91 @@
+import { joinHeap } from './attach.js';
+import { binOf } from './free-space.js';
+import { Block, Format, Header, type Ref } from './layout.js';
+import { refsOf, unitsOf, wordOf, words } from './memory.js';
+import { allPins } from './pin-table.js';
+import { withWritersStopped } from './recovery.js';
+import { roots, trace } from './trace.js';
+
+export interface Verdict {
+  readonly blocks: number;
+  readonly liveBytes: number;
+  /** Whether a sweep ran first. Without a death in mid-write, it should not have had to. */
+  readonly swept: boolean;
+}
+
+function expect(holds: boolean, ref: Ref, fault: string): void {
+  if (!holds) throw new Error(`onecopy: the heap is corrupt: block ${ref} ${fault}`);
+}
+
+/** For tests. Throws unless every block is free or reachable, none overlap, and all counts are right. */
+export function verifyHeap(): Verdict {
+  joinHeap();
+  return withWritersStopped((swept: boolean): Verdict => {
+    const counts = countReferences();
+    for (const ref of allPins() ?? []) expect(counts.has(ref), ref, 'is pinned but not kept');
+    const blocks = counts.size;
+    const free = listFreeBlocks();
+    walkArena(counts, free);
+    for (const ref of [...counts.keys(), ...free]) expect(false, ref, 'lies inside another block');
+    return { blocks, liveBytes: words[Header.USED] * Format.UNIT_BYTES, swept };
+  });
+}
+
+function expectInArena(ref: Ref): void {
+  const end = words[Header.COMMITTED] - 1;
+  expect(ref >= words[Header.ARENA] && ref < end, ref, 'is outside the arena');
+  expect(unitsOf(ref) >= Block.MIN_UNITS && ref + unitsOf(ref) <= end, ref, 'has an impossible size');
+}
+
+function countReferences(): Map<Ref, number> {
+  const counts = new Map<Ref, number>();
+  trace(roots(), (ref: Ref): boolean => {
+    const seen = counts.get(ref) ?? 0;
+    counts.set(ref, seen + 1);
+    expectInArena(ref);
+    expect(Block.BODY + refsOf(ref) <= wordOf(unitsOf(ref)), ref, 'has more references than words');
+    return seen === 0;
+  });
+  return counts;
+}
+
+function listFreeBlocks(): Set<Ref> {
+  const free = new Set<Ref>();
+  for (let bin = 0; bin < Header.BIN_COUNT; bin++) {
+    const first = words[Header.BINS + bin];
+    const mapped = (words[Header.BIN_MAP + (bin >> 5)] & (1 << bin)) !== 0;
+    expect(mapped === (first !== 0), first, `disagrees with the map of bin ${bin}`);
+    for (let ref = first, previous = 0; ref !== 0; previous = ref, ref = words[wordOf(ref) + Block.NEXT]) {
+      expectInArena(ref);
+      expect(!free.has(ref) && binOf(unitsOf(ref)) === bin, ref, 'is in the wrong bin, or in one twice');
+      expect(words[wordOf(ref) + Block.PREVIOUS] === previous, ref, 'has a wrong back link');
+      expect(words[wordOf(ref + unitsOf(ref)) - 1] === unitsOf(ref), ref, 'has a wrong footer');
+      free.add(ref);
+    }
+  }
+  return free;
+}
+
+/** Removes each block it meets from `counts` or `free`. */
+function walkArena(counts: Map<Ref, number>, free: Set<Ref>): void {
+  let used = 0;
+  let previousFree = false;
+  for (let ref = words[Header.ARENA]; ; ref += unitsOf(ref)) {
+    const size = words[wordOf(ref) + Block.SIZE];
+    expect(((size & Block.PREVIOUS_FREE) !== 0) === previousFree, ref, 'is wrong about the block before it');
+    if (ref === words[Header.COMMITTED] - 1) break;
+    expectInArena(ref);
+    previousFree = (size & Block.FREE) !== 0;
+    if (previousFree) {
+      expect(!counts.has(ref), ref, 'is free but reachable');
+      expect(free.delete(ref), ref, 'is free but in no bin');
+    } else {
+      const count = Math.floor(words[wordOf(ref) + Block.COUNT] / Block.COUNT_STEP);
+      expect(counts.has(ref), ref, `(${unitsOf(ref)} units, ${refsOf(ref)} references) has leaked`);
+      expect(counts.get(ref) === count, ref, `has a count of ${count} for ${counts.get(ref)} references`);
+      counts.delete(ref);
+      used += unitsOf(ref);
+    }
+  }
+  expect(used === words[Header.USED], 0, `sizes add up to ${used} units, not ${words[Header.USED]}`);
+}
