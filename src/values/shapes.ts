@@ -1,0 +1,150 @@
+/**
+ * Key lists that objects share. The table is a fixed number of places, each set once by compare-exchange
+ * and never freed, and a shape's number is its place.
+ *
+ *   Header.SHAPES ──▶ | header | key list × places |      key list: | header | JSON text in UTF-16 |
+ *
+ * A thread offers a key list only after meeting it several times, so objects used as dictionaries rarely get
+ * in; when the table is full, objects carry their own keys. A shape is published before any value that uses
+ * it, so whoever can see the value can see the shape.
+ */
+import { allocate, scoped } from '../heap/blocks.js';
+import { hashText } from '../heap/hash.js';
+import { Block, Format, Header, type Ref } from '../heap/layout.js';
+import { loadRef, refsOf, wordOf, words } from '../heap/memory.js';
+import { write } from '../heap/sections.js';
+import { onDetach, self } from '../heap/self.js';
+import { readTexts, writeTexts } from '../heap/texts.js';
+import { HeapFullError } from '../platform/errors.js';
+
+export const NO_SHAPE: number = -1;
+
+const enum Shapes {
+  MAX_PLACES = 4096,
+  MIN_PLACES = 16,
+  HEAP_BYTES_PER_PLACE = 1 << 15,
+  MAX_PROBES = 32,
+  MAX_KEYS = 128,
+  MAX_TEXT = 4096,
+  SIGHTINGS = 3,
+  /** When a thread has seen this many key-list prefixes, it forgets them and starts again. */
+  MAX_NODES = 1 << 14,
+}
+
+/** A key list as a thread that reads it knows it. */
+export interface Shape {
+  readonly keys: readonly string[];
+  readonly positions: ReadonlyMap<string, number>;
+  /** Makes an empty plain object, for which the engine reserves room for this shape's fields. */
+  readonly Blank: new () => Record<string, unknown>;
+  /** Whether plain assignment would meet an inherited property, such as `__proto__`. */
+  readonly shadows: boolean;
+}
+
+/** A node in the trie of key lists that this thread has encoded. */
+class Prefix {
+  shape: number = NO_SHAPE;
+  sightings: number = 0;
+  lastKey: string | undefined = undefined;
+  last: Prefix | undefined = undefined;
+  children: Map<string, Prefix> | undefined = undefined;
+}
+
+let trie: Prefix = new Prefix();
+let nodes: number = 0;
+const known: (Shape | undefined)[] = new Array(Shapes.MAX_PLACES).fill(undefined);
+
+onDetach((): void => {
+  trie = new Prefix();
+  nodes = 0;
+  known.fill(undefined);
+});
+
+/** The number of the shape with these keys, or `NO_SHAPE`. Call it outside any section. */
+export function shapeFor(keys: readonly string[]): number {
+  if (keys.length > Shapes.MAX_KEYS) return NO_SHAPE;
+  let node = trie;
+  for (let i = 0; i < keys.length; i++) {
+    node = node.lastKey === keys[i] ? (node.last as Prefix) : branch(node, keys[i]);
+  }
+  if (node.sightings < Shapes.SIGHTINGS && self.workspace !== 0 && ++node.sightings === Shapes.SIGHTINGS) {
+    node.shape = intern(keys);
+  }
+  return node.shape;
+}
+
+function branch(node: Prefix, key: string): Prefix {
+  node.children ??= new Map();
+  let child = node.children.get(key);
+  if (child === undefined) {
+    // Long keys count for more, since the trie keeps them alive.
+    nodes += 1 + (key.length >> 6);
+    if (nodes > Shapes.MAX_NODES) {
+      trie = new Prefix();
+      nodes = 0;
+    }
+    child = new Prefix();
+    node.children.set(key, child);
+  }
+  node.lastKey = key;
+  node.last = child;
+  return child;
+}
+
+function intern(keys: readonly string[]): number {
+  const text = JSON.stringify(keys);
+  // Integer keys come first, and mark an object as a dictionary.
+  if (text.length > Shapes.MAX_TEXT || /^\["\d+"/.test(text)) return NO_SHAPE;
+  try {
+    return write(undefined, (): number => findOrAdd(text));
+  } catch (error) {
+    if (error instanceof HeapFullError) return NO_SHAPE;
+    throw error;
+  }
+}
+
+/** The block at `index`, which is set to what `make` returns if it is still 0. */
+function setOnce(index: number, make: () => Ref): Ref {
+  const found = loadRef(index);
+  if (found !== 0) return found;
+  const made = make();
+  if (Atomics.compareExchange(words, index, 0, made) !== 0) scoped(made);
+  return loadRef(index);
+}
+
+function findOrAdd(text: string): number {
+  const table = setOnce(Header.SHAPES, (): Ref => {
+    const fitting = Math.floor((words[Header.LIMIT] * Format.UNIT_BYTES) / Shapes.HEAP_BYTES_PER_PLACE);
+    const places = Math.max(Shapes.MIN_PLACES, Math.min(Shapes.MAX_PLACES, fitting));
+    return allocate(Block.BODY + places, places);
+  });
+  const hash = hashText(text) >>> 0;
+  for (let probe = 0; probe < Shapes.MAX_PROBES; probe++) {
+    const place = (hash + probe) % refsOf(table);
+    const list = setOnce(wordOf(table) + Block.BODY + place, (): Ref => writeTexts([text]));
+    if (readTexts(list, 1)[0] === text) return place;
+  }
+  return NO_SHAPE;
+}
+
+export function shapeAt(place: number): Shape {
+  return known[place] ?? learn(place);
+}
+
+function learn(place: number): Shape {
+  const [text] = readTexts(loadRef(wordOf(loadRef(Header.SHAPES)) + Block.BODY + place), 1);
+  // Passing the keys through an object interns them, as the engine's fast paths for property names need.
+  const keys = Object.keys(
+    Object.fromEntries((JSON.parse(text) as string[]).map((key: string): [string, 0] => [key, 0])),
+  );
+  function Blank(): void {}
+  Blank.prototype = Object.prototype;
+  const shape: Shape = {
+    keys,
+    positions: new Map(keys.map((key: string, i: number): [string, number] => [key, i])),
+    Blank: Blank as unknown as Shape['Blank'],
+    shadows: keys.some((key: string): boolean => key in Object.prototype),
+  };
+  known[place] = shape;
+  return shape;
+}

@@ -1,0 +1,76 @@
+import { ints } from '../heap/memory.js';
+
+/** Below this many words, a loop beats making a subarray to copy from. */
+const SHORT_COPY_WORDS: number = 48;
+
+/** A growing buffer, private to its thread, in which values are encoded before they go to the heap. */
+export class Sink {
+  bytes: Uint8Array;
+  ints: Int32Array;
+  data: DataView;
+  /** Bytes written. */
+  length: number = 0;
+
+  constructor(capacity: number) {
+    const buffer = new ArrayBuffer(Math.ceil(capacity / 4) * 4);
+    this.bytes = new Uint8Array(buffer);
+    this.ints = new Int32Array(buffer);
+    this.data = new DataView(buffer);
+  }
+
+  /** The words needed to hold what was written. */
+  get words(): number {
+    return (this.length + 3) >>> 2;
+  }
+
+  /** Appends `count` bytes of no particular content and returns where they start. The views may change. */
+  extend(count: number): number {
+    const start = this.length;
+    this.length = start + count;
+    if (this.length > this.bytes.length) this.#grow();
+    return start;
+  }
+
+  #grow(): void {
+    const larger = new Sink(Math.max(this.length + 1024, this.bytes.length * 2));
+    larger.bytes.set(this.bytes);
+    this.bytes = larger.bytes;
+    this.ints = larger.ints;
+    this.data = larger.data;
+  }
+
+  /** Pads to a whole word. */
+  align(): void {
+    this.length = (this.length + 3) & ~3;
+  }
+
+  /** Appends `source[from..to)` to an aligned sink. */
+  appendWords(source: Int32Array, from: number, to: number): void {
+    const start = this.extend((to - from) * 4) >>> 2;
+    copyWords(source, from, to, this.ints, start);
+  }
+
+  /** Copies the contents to the heap, from word `index` on. */
+  copyTo(index: number): void {
+    copyWords(this.ints, 0, this.words, ints, index);
+  }
+
+  /** A copy that outlasts this sink's reuse. */
+  clone(): Sink {
+    const copy = new Sink(this.length);
+    copy.appendWords(this.ints, 0, this.words);
+    copy.length = this.length;
+    return copy;
+  }
+}
+
+export function copyWords(
+  source: Int32Array,
+  from: number,
+  to: number,
+  target: Int32Array,
+  at: number,
+): void {
+  if (to - from > SHORT_COPY_WORDS) target.set(source.subarray(from, to), at);
+  else for (let i = from, j = at; i < to; i++, j++) target[j] = source[i];
+}

@@ -1,0 +1,86 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { isDeepStrictEqual } from 'node:util';
+import fc from 'fast-check';
+import { release } from '../../dist/heap/blocks.js';
+import { write } from '../../dist/heap/sections.js';
+import { decode, decodeMutable } from '../../dist/values/decode.js';
+import { encode } from '../../dist/values/encode.js';
+import { sameContent } from '../../dist/values/equal.js';
+import { decodeIn } from '../../dist/values/path.js';
+import { storeValue, valueIn } from '../../dist/values/value-block.js';
+import { anyValue, SEED } from '../support/arbitraries.js';
+import { useTestHeap, verifyHeap } from '../support/heap.js';
+
+useTestHeap();
+
+function stored(value, read) {
+  const encoded = encode('test', value);
+  const ref = write('test', () => storeValue(encoded));
+  try {
+    return read(valueIn(ref));
+  } finally {
+    write('test', () => release(ref));
+  }
+}
+
+function children(value) {
+  if (value instanceof Map) return [...value].filter(([key]) => ['string', 'number'].includes(typeof key));
+  if (typeof value !== 'object' || value === null) return [];
+  const indexed = Array.isArray(value) || ArrayBuffer.isView(value);
+  return Object.entries(value).map(([key, child]) => [indexed ? Number(key) : key, child]);
+}
+
+function* paths(value, path = []) {
+  yield [path, value];
+  for (const [step, child] of children(value)) yield* paths(child, [...path, step]);
+}
+
+test('any supported value comes back equal, frozen or not, and can be stored again', () => {
+  const property = fc.property(anyValue, (value) => {
+    assert.deepEqual(stored(value, decodeMutable), value);
+    assert.deepEqual(stored(stored(value, decode), decode), value);
+  });
+  fc.assert(property, { seed: SEED, numRuns: 1500 });
+  assert.equal(verifyHeap().swept, false);
+});
+
+test('every path leads to what is there, and a step further leads nowhere', () => {
+  const property = fc.property(anyValue, (value) => {
+    stored(value, (at) => {
+      for (const [path, expected] of paths(value)) {
+        assert.deepEqual(decodeIn(at, path), expected);
+        assert.equal(decodeIn(at, [...path, 'no such key']), undefined);
+        assert.equal(decodeIn(at, [...path, 2 ** 40 + 0.5]), undefined);
+      }
+    });
+  });
+  fc.assert(property, { seed: SEED, numRuns: 500 });
+});
+
+test('equality by content agrees with util.isDeepStrictEqual', () => {
+  const alike = [
+    ...[0, -0, '0', 0n, Number.NaN, null, undefined, '', 'null'].flatMap((leaf) => [[leaf], { a: leaf }]),
+    ...[[], new Array(1), new Array(2), [[]], ['a,b'], ['a', 'b'], [1, 2], [2, 1], {}, Object.create(null)],
+    ...[{ a: 1, b: 2 }, { b: 2, a: 1 }, new Set([{ a: 1 }, 2]), new Set([2, { a: 1 }]), new Set([2])],
+    ...[
+      new Map([['a', 1]]),
+      { a: 1 },
+      new Date(0),
+      new Date(1),
+      /a/,
+      /a/g,
+      Object.assign(/a/g, { lastIndex: 1 }),
+    ],
+    ...[Uint8Array.of(1), Buffer.from([1]), Int8Array.of(1), Uint8Array.of(1).buffer, Float32Array.of(-0)],
+    Float32Array.of(0),
+  ];
+  for (const a of alike) {
+    for (const b of alike) assert.equal(sameContent(stored(a, decode), b), isDeepStrictEqual(a, b));
+  }
+  const property = fc.property(anyValue, anyValue, (a, b) => {
+    assert.ok(sameContent(stored(a, decode), a));
+    assert.equal(sameContent(a, b), isDeepStrictEqual(a, b));
+  });
+  fc.assert(property, { seed: SEED, numRuns: 500 });
+});
