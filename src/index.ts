@@ -1,3 +1,9 @@
+export { AtomicBoolean } from './atomic/atomic-boolean.js';
+export { AtomicDouble } from './atomic/atomic-double.js';
+export { AtomicInteger } from './atomic/atomic-integer.js';
+export { AtomicIntegerArray } from './atomic/atomic-integer-array.js';
+export { AtomicLong } from './atomic/atomic-long.js';
+export { AtomicLongArray } from './atomic/atomic-long-array.js';
 export { attachHeap, type ConfigureOptions, configure, type HeapHandle, heapHandle } from './heap/attach.js';
 export { StalledError } from './heap/backoff.js';
 export { type HeapStats, heapStats, type ObjectStats } from './heap/stats.js';

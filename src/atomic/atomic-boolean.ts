@@ -1,0 +1,10 @@
+import { AtomicScalar } from './atomic-scalar.js';
+import { BOOLEAN } from './scalars.js';
+
+/** A flag shared by all threads. */
+export class AtomicBoolean extends AtomicScalar<boolean> {
+  /** Opens the object of that name. `initial` counts only if this call creates it. */
+  constructor(name: string, initial: boolean = false) {
+    super(name, 'AtomicBoolean', BOOLEAN, initial);
+  }
+}

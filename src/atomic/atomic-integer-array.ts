@@ -1,0 +1,10 @@
+import { AtomicNumberArray } from './atomic-number-array.js';
+import { INT32 } from './scalars.js';
+
+/** A fixed number of signed 32-bit integers, each of which is used as an `AtomicInteger` is. */
+export class AtomicIntegerArray extends AtomicNumberArray<number> {
+  /** Opens the array of that name. Every opener gives the same `length`. */
+  constructor(name: string, length: number) {
+    super(name, 'AtomicIntegerArray', INT32, length);
+  }
+}
