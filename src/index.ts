@@ -17,4 +17,13 @@ export {
   TimeoutError,
   UnshareableValueError,
 } from './platform/errors.js';
+export {
+  type Entries,
+  inBatches,
+  type LoadContext,
+  type Loader,
+  type TargetKind,
+  UNCHANGED,
+} from './refresh/loader.js';
+export type { Refresher, RefreshOptions, RefreshStatus } from './refresh/refresher.js';
 export type { AtPath, DeepReadonly, Key, Path, ReadonlyDate, Step, Storable } from './values/types.js';

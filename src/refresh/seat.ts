@@ -1,0 +1,71 @@
+/**
+ * Electing one thread. A seat is a word of a cell that holds 0 or its occupant's token.
+ *
+ *   0 ──take──▶ token ──leave──▶ 0
+ *                 └──the runtime says that thread stopped──▶ the next taker's token
+ *
+ * The compare-exchange is the commit point, and tokens are never issued twice, so of several threads that
+ * find the occupant dead only one gets the seat. Nothing but death takes it from a thread. Unlike a latch it
+ * is held across user code and awaits, and a second taker in the occupant's own thread waits like any other.
+ * Leaving, or dying, happens-before the next taking.
+ */
+import type { Handle } from '../heap/handle.js';
+import { Cell } from '../heap/layout.js';
+import { words } from '../heap/memory.js';
+import { self } from '../heap/self.js';
+import { raise } from '../heap/signal.js';
+import { isAlive, probe } from '../heap/threads.js';
+import { waitAsync } from '../heap/waiting.js';
+import type { Refresh } from './layout.js';
+
+export class Seat {
+  readonly #handle: Handle;
+  readonly #field: number;
+  #held: boolean = false;
+
+  constructor(handle: Handle, field: Refresh.LOADING | Refresh.WORKING) {
+    this.#handle = handle;
+    this.#field = field;
+  }
+
+  /** Whether this instance has the seat. */
+  get held(): boolean {
+    return this.#held;
+  }
+
+  /** Whether a thread that is not known to be dead has it. */
+  get occupied(): boolean {
+    const occupant = Atomics.load(words, this.#handle.cell() + this.#field);
+    return occupant !== 0 && isAlive(occupant);
+  }
+
+  /** Takes the seat if it is free or its occupant is dead. If `suspicious`, asks the runtime about that. */
+  tryTake(suspicious: boolean): boolean {
+    const index = this.#handle.cell() + this.#field;
+    const occupant = Atomics.load(words, index);
+    if (occupant !== 0 && (suspicious ? probe(occupant) : isAlive(occupant))) return false;
+    this.#held = Atomics.compareExchange(words, index, occupant, self.token) === occupant;
+    return this.#held;
+  }
+
+  /**
+   * Resolves once this instance has the seat, without keeping the thread alive. Rejects if `signal` aborts
+   * or the object is destroyed first.
+   */
+  async take(signal: AbortSignal): Promise<void> {
+    const attempt = (suspicious: boolean): true | undefined => this.tryTake(suspicious) || undefined;
+    await waitAsync(
+      { handle: this.#handle, field: Cell.SIGNAL, operation: 'take', attempt, background: true },
+      { signal },
+    );
+  }
+
+  /** Gives the seat up, if this instance has it, and wakes those who wait for it. Never throws. */
+  leave(): void {
+    if (!this.#held) return;
+    this.#held = false;
+    if (this.#handle.destroyed) return;
+    Atomics.store(words, this.#handle.at + this.#field, 0);
+    raise(this.#handle.at + Cell.SIGNAL);
+  }
+}
