@@ -7,6 +7,7 @@ export { AtomicLongArray } from './atomic/atomic-long-array.js';
 export { attachHeap, type ConfigureOptions, configure, type HeapHandle, heapHandle } from './heap/attach.js';
 export { StalledError } from './heap/backoff.js';
 export { type HeapStats, heapStats, type ObjectStats } from './heap/stats.js';
+export type { Subscription } from './heap/subscription.js';
 export type { AsyncWaitOptions, WaitOptions } from './heap/waiting.js';
 export {
   DestroyedError,

@@ -43,7 +43,7 @@ function unitsFor(length: number, refs: number): number {
  */
 export function allocate(length: number, refs: number): Ref {
   const units = unitsFor(length, refs);
-  const ref = takeCached(units) || takeShared(units, false, self.effort !== Effort.REUSE);
+  const ref = takeCached(units) || takeShared(units, self.freeing, self.effort !== Effort.REUSE);
   if (ref === 0) throw new NoRoom(units * Format.UNIT_BYTES);
   return initialise(ref, refs);
 }

@@ -52,6 +52,16 @@ export function write<R>(name: string | undefined, step: () => R): R {
   }
 }
 
+/** As `write`, for a step that removes data: its copies may use the reserve, so a full heap can be emptied. */
+export function writeToFree<R>(name: string | undefined, step: () => R): R {
+  self.freeing = true;
+  try {
+    return write(name, step);
+  } finally {
+    self.freeing = false;
+  }
+}
+
 function finish(): void {
   try {
     unlatchAll();

@@ -19,6 +19,8 @@ interface Self {
   serial: number;
   writing: boolean;
   effort: Effort;
+  /** Whether the current write removes data, and so may use the heap's reserve. */
+  freeing: boolean;
   /** Whether the current write section ends by draining limbo. */
   drainWanted: boolean;
 }
@@ -31,6 +33,7 @@ export const self: Self = {
   serial: 0,
   writing: false,
   effort: Effort.REUSE,
+  freeing: false,
   drainWanted: false,
 };
 
@@ -43,6 +46,6 @@ export function onDetach(reset: () => void): void {
 
 export function resetSelf(): void {
   self.token = self.slot = self.workspace = self.serial = 0;
-  self.writing = self.drainWanted = false;
+  self.writing = self.freeing = self.drainWanted = false;
   for (const reset of resets) reset();
 }

@@ -50,4 +50,7 @@ export interface Host {
   announce(channel: string, message: object): void;
 }
 
+// Some browsers lack this symbol, and compilers' output for `using` looks for it.
+(Symbol as { dispose?: symbol }).dispose ??= Symbol.for('Symbol.dispose');
+
 export const host: Host = serverHost() ?? webHost();
