@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { provide, reportSkips } from './system-packages.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const filters = process.argv.slice(2);
@@ -18,5 +19,9 @@ if (files.length === 0) {
 }
 
 const flags = ['--test', '--test-concurrency=2', '--test-timeout=300000', '--test-reporter=spec'];
-const { status } = spawnSync(process.execPath, [...flags, ...files], { cwd: root, stdio: 'inherit' });
-process.exit(status ?? 1);
+const { runnable, notices } = provide(files);
+const { status } =
+  runnable.length === 0
+    ? { status: 0 }
+    : spawnSync(process.execPath, [...flags, ...runnable], { cwd: root, stdio: 'inherit' });
+process.exit(reportSkips(notices) ? 1 : (status ?? 1));
