@@ -1,0 +1,76 @@
+/**
+ * `.env`: NAME=value lines. The usual parsers skip a line they cannot read and cut a value at any `#`, and give
+ * no line numbers. Messages leave the values out, since they tend to be secrets.
+ */
+import { quote } from '../../platform/errors.js';
+import { linesOf, type Passage } from '../input/text.js';
+import { MAX_LINE } from '../limits.js';
+import type { Item, Reading } from '../reading.js';
+
+const ASSIGNMENT: RegExp = /^\s*(?:export\s+)?([\p{L}\p{N}_.-]+)(?:\s*=|:(?=\s))/u;
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', '"': '"', '\\': '\\' };
+
+/** A quoted value whose closing quote is still to come. */
+interface Quoted {
+  readonly name: string;
+  readonly line: number;
+  readonly mark: string;
+  text: string;
+}
+
+function closingQuote(text: string, mark: string): number {
+  for (let at = 0; at < text.length; at++) {
+    if (text[at] === mark) return at;
+    if (text[at] === '\\' && mark === '"') at++;
+  }
+  return -1;
+}
+
+function unquoted({ mark, text }: Quoted): string {
+  return mark === '"'
+    ? text.replace(/\\([nr"\\])/g, (_: string, code: string): string => ESCAPES[code])
+    : text;
+}
+
+export async function* readEnv(reading: Reading, input: AsyncIterable<Passage>): AsyncGenerator<Item[]> {
+  reading.found.named = true;
+  let open: Quoted | undefined;
+
+  function fail(message: string, line: number): never {
+    throw reading.error('ERR_FILE_SYNTAX', message, { line });
+  }
+
+  function readQuoted(value: Quoted, text: string): Item | undefined {
+    const { name, line } = value;
+    const end = closingQuote(text, value.mark);
+    value.text += end < 0 ? `${text}\n` : text.slice(0, end);
+    if (value.text.length > MAX_LINE) throw reading.tooLong(line, 'Look for a quote that is never closed.');
+    open = end < 0 ? value : undefined;
+    if (end < 0) return undefined;
+    if (!/^\s*(#|$)/.test(text.slice(end + 1))) {
+      fail(
+        `text follows the closing quote of ${quote(name)}. Quote the value with another kind of quote.`,
+        line,
+      );
+    }
+    return { value: unquoted(value), line, name };
+  }
+
+  function readLine(text: string, line: number): Item | undefined {
+    if (open !== undefined) return readQuoted(open, text);
+    if (/^\s*(#|$)/.test(text)) return undefined;
+    const [head, name] = ASSIGNMENT.exec(text) ?? fail('expected NAME=value. Start a comment with #.', line);
+    const rest = text.slice(head.length);
+    const start = rest.trimStart();
+    if (/^["'`]/.test(start)) return readQuoted({ name, line, mark: start[0], text: '' }, start.slice(1));
+    return { value: rest.split(/\s#/, 1)[0].trim(), line, name };
+  }
+
+  for await (const passage of input) {
+    yield linesOf(passage).flatMap(
+      (text: string, i: number): Item | [] => readLine(text, passage.line + i) ?? [],
+    );
+  }
+  if (open !== undefined)
+    fail(`the quote that opens ${quote(open.name)} is never closed. Close it.`, open.line);
+}

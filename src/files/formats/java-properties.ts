@@ -1,0 +1,50 @@
+/** `.properties`, as `java.util.Properties` reads it. Lines are joined here, so that the file streams. */
+import { Properties, type PropertyNode } from 'properties-file/parser';
+import { linesOf, type Passage } from '../input/text.js';
+import { MAX_LINE } from '../limits.js';
+import type { Item, Reading } from '../reading.js';
+
+/** Whether the line ends in an odd number of backslashes. */
+function continues(text: string): boolean {
+  let start = text.length;
+  while (text[start - 1] === '\\') start--;
+  return (text.length - start) % 2 === 1;
+}
+
+function setting(reading: Reading, text: string, line: number): Item {
+  try {
+    // The space keeps the parser from taking a first character for a byte-order mark.
+    const [{ key, value }] = new Properties(` ${text}`).nodes as PropertyNode[];
+    return { value, line, name: key };
+  } catch (cause) {
+    const message = '\\u needs four hexadecimal digits. Write a backslash as \\\\.';
+    throw reading.error('ERR_FILE_SYNTAX', message, { line, cause });
+  }
+}
+
+export async function* readProperties(
+  reading: Reading,
+  input: AsyncIterable<Passage>,
+): AsyncGenerator<Item[]> {
+  reading.found.named = true;
+  let joined = '';
+  let start = 0;
+  for await (const passage of input) {
+    const items: Item[] = [];
+    linesOf(passage).forEach((raw: string, i: number): void => {
+      const text = raw.replace(/^[ \t\f]+/, '');
+      if (joined === '') {
+        if (text === '' || text[0] === '#' || text[0] === '!') return;
+        start = passage.line + i;
+      }
+      const more = continues(text);
+      joined += more ? text.slice(0, -1) : text;
+      if (joined.length > MAX_LINE) throw reading.tooLong(start, 'Look for stray backslashes at line ends.');
+      if (more) return;
+      items.push(setting(reading, joined, start));
+      joined = '';
+    });
+    yield items;
+  }
+  if (joined !== '') yield [setting(reading, joined, start)];
+}

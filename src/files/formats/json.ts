@@ -1,0 +1,198 @@
+/**
+ * JSON and JSON Lines, from jsonc-parser's tokens. `JSON.parse` would round long integers, keep the last of two
+ * equal names without a word, and give no lines. Comments and trailing commas are allowed.
+ */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { createScanner, type JSONScanner, ScanError, SyntaxKind } from 'jsonc-parser';
+import { quote } from '../../platform/errors.js';
+import type { FileError } from '../file-error.js';
+import { linesOf, type Passage, wholeText } from '../input/text.js';
+import { MAX_NESTING } from '../limits.js';
+import type { Item, Reading } from '../reading.js';
+import { ContainerBuilder, narrowed, Tree } from './document.js';
+
+/** How many values are parsed between turns of the event loop. */
+const STRIDE: number = 8192;
+/** Making a bigint takes more than linear time. */
+const MAX_DIGITS: number = 4096;
+
+/** An array or object whose end is still to come. */
+interface Frame {
+  readonly builder: ContainerBuilder;
+  readonly closer: SyntaxKind;
+  /** Of the child being read. */
+  name: string | undefined;
+  line: number;
+}
+
+/** Parses one value, without recursion so that it can pause. */
+class JsonParser {
+  value: unknown;
+  readonly #reading: Reading;
+  readonly #scanner: JSONScanner;
+  readonly #firstLine: number;
+  readonly #tree: Tree | undefined;
+  readonly #frames: Frame[] = [];
+  #token: SyntaxKind = SyntaxKind.Unknown;
+
+  constructor(reading: Reading, text: string, firstLine: number, tree?: Tree) {
+    this.#reading = reading;
+    this.#scanner = createScanner(text);
+    this.#firstLine = firstLine;
+    this.#tree = tree;
+    this.#advance();
+  }
+
+  /** Whether there is nothing left but spaces and comments. */
+  get exhausted(): boolean {
+    return this.#token === SyntaxKind.EOF;
+  }
+
+  /** Goes on for about `budget` values. Returns true once `value` is whole. */
+  parse(budget: number): boolean {
+    const frames = this.#frames;
+    for (let count = 0; count < budget; count++) {
+      let value: unknown;
+      const open = frames.at(-1);
+      if (this.#token === open?.closer) {
+        frames.pop();
+        value = this.#tree?.finish(open.builder, frames.length) ?? open.builder.value;
+      } else {
+        if (open !== undefined) this.#startChild(open);
+        if (this.#open()) continue;
+        value = this.#scalar();
+      }
+      this.#advance();
+      const parent = frames.at(-1);
+      if (parent === undefined) return this.#finish(value);
+      parent.builder.add(parent.name, value, parent.line);
+      if (!this.#skip(SyntaxKind.CommaToken) && this.#token !== parent.closer)
+        throw this.#expected('a comma');
+    }
+    return false;
+  }
+
+  #finish(value: unknown): true {
+    this.value = value;
+    if (this.#reading.format === 'jsonl') this.#skip(SyntaxKind.CommaToken);
+    if (this.exhausted) return true;
+    const advice =
+      this.#reading.format === 'json' ? " For a value a line, set the format option to 'jsonl'." : '';
+    throw this.#fault(`more text follows the JSON value.${advice}`, advice !== '');
+  }
+
+  #startChild(frame: Frame): void {
+    frame.line = this.#line();
+    if (frame.closer === SyntaxKind.CloseBracketToken) return;
+    if (this.#token !== SyntaxKind.StringLiteral) throw this.#expected('a name in double quotes');
+    frame.name = this.#scanner.getTokenValue();
+    this.#advance();
+    if (!this.#skip(SyntaxKind.ColonToken)) throw this.#expected('a colon');
+  }
+
+  #open(): boolean {
+    const array = this.#token === SyntaxKind.OpenBracketToken;
+    if (!array && this.#token !== SyntaxKind.OpenBraceToken) return false;
+    if (this.#frames.length === MAX_NESTING) throw this.#reading.tooDeep(this.#line());
+    this.#frames.push({
+      builder: new ContainerBuilder(this.#reading, array ? [] : {}),
+      closer: array ? SyntaxKind.CloseBracketToken : SyntaxKind.CloseBraceToken,
+      name: undefined,
+      line: 0,
+    });
+    this.#advance();
+    return true;
+  }
+
+  #scalar(): unknown {
+    switch (this.#token) {
+      case SyntaxKind.StringLiteral:
+        return this.#scanner.getTokenValue();
+      case SyntaxKind.NumericLiteral:
+        return this.#number(this.#scanner.getTokenValue());
+      case SyntaxKind.TrueKeyword:
+        return true;
+      case SyntaxKind.FalseKeyword:
+        return false;
+      case SyntaxKind.NullKeyword:
+        return null;
+      default:
+        throw this.#expected('a value');
+    }
+  }
+
+  #number(text: string): number | bigint {
+    const number = Number(text);
+    if (Math.abs(number) <= Number.MAX_SAFE_INTEGER) return number;
+    const digits = text.length > MAX_DIGITS ? undefined : /^(-?\d+)(\.0+)?$/.exec(text)?.[1];
+    if (digits !== undefined) return narrowed(BigInt(digits));
+    if (Number.isFinite(number)) return number;
+    throw this.#fault(`the number ${quote(text)} is too large. Put it in quotes.`);
+  }
+
+  #skip(token: SyntaxKind): boolean {
+    if (this.#token !== token) return false;
+    this.#advance();
+    return true;
+  }
+
+  #advance(): void {
+    do {
+      this.#token = this.#scanner.scan();
+      const error = this.#scanner.getTokenError();
+      if (error !== ScanError.None) throw this.#fault(SCAN_FAULTS[error]);
+    } while (this.#token >= SyntaxKind.LineCommentTrivia && this.#token <= SyntaxKind.Trivia);
+  }
+
+  #line(): number {
+    return this.#firstLine + this.#scanner.getTokenStartLine();
+  }
+
+  #expected(what: string): FileError {
+    if (!this.exhausted) {
+      const found = this.#scanner.getTokenValue().replace(/[^\S ]/g, ' (a no-break or other special space) ');
+      return this.#fault(`expected ${what} in the JSON${found === '' ? '' : `, but found ${quote(found)}`}.`);
+    }
+    const lines = this.#reading.format === 'jsonl';
+    const advice = lines ? " If values span lines, set the format option to 'json'." : '';
+    return this.#fault(`the JSON stops before its end. The file may be cut short.${advice}`, lines);
+  }
+
+  #fault(message: string, format: boolean = false): FileError {
+    const option = format ? 'format' : undefined;
+    return this.#reading.error('ERR_FILE_SYNTAX', message, { line: this.#line(), option });
+  }
+}
+
+const SCAN_FAULTS: Record<Exclude<ScanError, ScanError.None>, string> = {
+  [ScanError.UnexpectedEndOfComment]: 'a comment is not closed. Add */.',
+  [ScanError.UnexpectedEndOfString]: 'a string is not closed on its line. The file may be cut short.',
+  [ScanError.UnexpectedEndOfNumber]: 'a number is incomplete. Add its digits.',
+  [ScanError.InvalidUnicode]: '\\u needs four hexadecimal digits. Write a backslash as \\\\.',
+  [ScanError.InvalidEscapeCharacter]: 'a string has an unknown escape. Write a backslash as \\\\.',
+  [ScanError.InvalidCharacter]: 'a string has a control character in it. Write it as an escape, such as \\t.',
+};
+
+export async function* readJson(reading: Reading, input: AsyncIterable<Passage>): AsyncGenerator<Item[]> {
+  const tree = new Tree(reading);
+  const parser = new JsonParser(reading, await wholeText(input), 1, tree);
+  while (!parser.parse(STRIDE)) await nextTurn(undefined, { signal: reading.signal });
+  tree.root = parser.value;
+  yield* tree.items();
+}
+
+export async function* readJsonLines(
+  reading: Reading,
+  input: AsyncIterable<Passage>,
+): AsyncGenerator<Item[]> {
+  for await (const passage of input) {
+    const items: Item[] = [];
+    linesOf(passage).forEach((text: string, i: number): void => {
+      const parser = new JsonParser(reading, text, passage.line + i);
+      if (parser.exhausted) return;
+      parser.parse(Infinity);
+      items.push({ value: parser.value, line: passage.line + i });
+    });
+    yield items;
+  }
+}

@@ -1,0 +1,154 @@
+/** Finds a table's separator and its header from its first lines. */
+import { quote } from '../../platform/errors.js';
+import { FileError } from '../file-error.js';
+import type { Passage } from '../input/text.js';
+import { foldName } from '../options.js';
+import type { Reading } from '../reading.js';
+import { isFilled, type Row, RowSplitter } from './rows.js';
+
+export interface Layout {
+  readonly delimiter: string;
+  /** The line on which the table starts. What is above it is a title. */
+  readonly line: number;
+}
+
+/** A way to read the sample. */
+interface Candidate extends Layout {
+  readonly width: number;
+  /** The share of the rows, from the header on, that are as wide as it. */
+  readonly fit: number;
+  /** The header was chosen by its place alone, and looks like data. */
+  readonly doubtful: boolean;
+}
+
+/** The header is looked for in this many lines. */
+export const SAMPLE_LINES: number = 64;
+const DELIMITERS: readonly string[] = ['\t', ',', ';', '|'];
+
+export function looksNumeric(cell: string): boolean {
+  return /^[-+(]?\d[\d.,:/ -]*\)?$/.test(cell);
+}
+
+function filled({ cells }: Row): number {
+  return cells.filter(isFilled).length;
+}
+
+function sampleRows(reading: Reading, delimiter: string, { text, line }: Passage): Row[] {
+  const splitter = new RowSplitter(reading, delimiter, line);
+  try {
+    splitter.write(text);
+    splitter.end();
+  } catch (error) {
+    // The wrong separator, or a cell that the sample cuts. A real fault is met again when the table is read.
+    if (!(error instanceof FileError)) throw error;
+  }
+  return splitter.take();
+}
+
+/** The first row that names the key, provided that the rows above it cannot be the table's own. */
+function headerByKey(rows: Row[], key: string): number {
+  const naming = (row: Row): boolean => row.cells.some((cell: string): boolean => foldName(cell) === key);
+  const first = rows.findIndex(naming);
+  if (first < 0) return -1;
+  // A title can be the very word that heads a column.
+  const better = rows.findIndex((row: Row): boolean => naming(row) && filled(row) > 1);
+  const at = filled(rows[first]) === 1 && better > first ? better : first;
+  const header = rows[at];
+  const setApart = at > 0 && header.line > rows[at - 1].line + 1;
+  const isTitle = (row: Row): boolean =>
+    filled(row) < filled(header) ||
+    row.cells.length !== header.cells.length ||
+    row.cells[0].startsWith('#') ||
+    (at <= 2 && (setApart || (filled(row) === 1 && row.cells[0].includes(' '))));
+  return rows.slice(0, at).every(isTitle) ? at : -1;
+}
+
+/** The first row that is not a comment, a lone title, a narrow block set apart or a row of group names. */
+function headerByShape(rows: Row[]): number {
+  const widest = Math.max(...rows.map(filled));
+  if (widest < 2) return 0;
+  const afterGap = rows.findIndex((row: Row, i: number): boolean => i > 0 && row.line > rows[i - 1].line + 1);
+  const narrower = (row: Row): boolean => filled(row) < filled(rows[afterGap]);
+  let at = afterGap > 0 && rows.slice(0, afterGap).every(narrower) ? afterGap : 0;
+  for (; at + 1 < rows.length; at++) {
+    const { cells } = rows[at];
+    const next = rows[at + 1];
+    const wordy = !next.cells.some(looksNumeric);
+    const comment =
+      cells[0].startsWith('#') && (cells.length !== next.cells.length || (wordy && cells[0][1] === ' '));
+    const lone = filled(rows[at]) === 1 && (isFilled(cells[0]) || cells.length > 2);
+    const groups = wordy && cells.length === next.cells.length && filled(rows[at]) * 2 <= filled(next);
+    if (!comment && !lone && !(groups && cells.length > 2)) break;
+  }
+  return at;
+}
+
+function candidate(delimiter: string, rows: Row[], at: number, byShape: boolean): Candidate | undefined {
+  if (at < 0 || at >= rows.length) return undefined;
+  const { line, cells } = rows[at];
+  const table = rows.slice(at);
+  const fitting = table.filter((row: Row): boolean => row.cells.length === cells.length).length;
+  const doubtful = byShape && at > 0 && (cells.some(looksNumeric) || table.length === 1);
+  return { delimiter, line, width: cells.length, fit: fitting / table.length, doubtful };
+}
+
+/** Below zero if `a` is the better reading. */
+function compare(a: Candidate, b: Candidate): number {
+  const rank = (c: Candidate): number[] => [
+    Number(c.width > 1),
+    Number(!c.doubtful),
+    // A lone row fits itself perfectly, so a header further up counts for more than the fit.
+    -c.line,
+    c.fit,
+    // Tabs hardly ever occur inside cells.
+    Number(c.delimiter === '\t'),
+    c.width,
+  ];
+  const [ours, theirs] = [rank(a), rank(b)];
+  if (Math.abs(a.fit - b.fit) > 0.5 && a.width > 1 && b.width > 1) return b.fit - a.fit;
+  const differing = ours.findIndex((score: number, i: number): boolean => score !== theirs[i]);
+  return differing < 0 ? 0 : theirs[differing] - ours[differing];
+}
+
+/** `declared` is the separator that the options or the file state. */
+export function findLayout(reading: Reading, sample: Passage, declared: string | undefined): Layout {
+  const { key, header } = reading.options;
+  const usual = declared ?? (reading.format === 'tsv' ? '\t' : ',');
+  const others = DELIMITERS.filter((each: string): boolean => each !== usual && sample.text.includes(each));
+  const samples = [usual, ...(declared === undefined ? others : [])].map(
+    (delimiter: string): [string, Row[]] => [delimiter, sampleRows(reading, delimiter, sample)],
+  );
+  const ranked = (choose: (rows: Row[]) => number, byShape: boolean): Candidate[] =>
+    samples
+      .flatMap(([delimiter, rows]: [string, Row[]]): Candidate | [] => {
+        return candidate(delimiter, rows, choose(rows), byShape) ?? [];
+      })
+      .sort(compare);
+
+  let found: Candidate[] = [];
+  if (typeof header === 'object') {
+    found = ranked((rows: Row[]): number => (rows[0]?.cells.length === header.length ? 0 : -1), false);
+  } else if (key !== undefined) {
+    const headerOf = (rows: Row[]): number => headerByKey(header ? rows.slice(0, 1) : rows, foldName(key));
+    found = ranked(headerOf, false);
+  }
+  if (found.length === 0)
+    found = header === undefined ? ranked(headerByShape, true) : ranked((): number => 0, false);
+  const [best, second] = found;
+  if (best === undefined) return { delimiter: usual, line: sample.line };
+  if (second !== undefined && best.width > 1 && compare(best, second) === 0) {
+    throw reading.error(
+      'ERR_FILE_FORMAT',
+      `the cells could be separated by ${quote(best.delimiter)} or by ${quote(second.delimiter)}. Set the ` +
+        'delimiter option.',
+      { line: best.line, option: 'delimiter' },
+    );
+  }
+  if (!best.doubtful) return best;
+  if (key !== undefined) return { delimiter: best.delimiter, line: sample.line };
+  throw reading.error(
+    'ERR_FILE_FORMAT',
+    `the column names could be here or on line ${sample.line}. Set the header option to their line.`,
+    { line: best.line, option: 'header' },
+  );
+}

@@ -1,0 +1,120 @@
+/** Text to rows of cells with their line numbers, by csv-parse. */
+import { type CsvError, Parser } from 'csv-parse';
+import type { FileError } from '../file-error.js';
+import { countLines } from '../input/text.js';
+import { MAX_LINE } from '../limits.js';
+import type { Reading } from '../reading.js';
+
+export interface Row {
+  readonly cells: string[];
+  readonly line: number;
+}
+
+/** More than the parser holds back while it waits to see what follows. */
+const LOOKAHEAD: number = 64;
+const QUOTE_ADVICE: string =
+  'Write a quote inside a quoted cell as "", or set the quotes option to false if cells are never quoted.';
+
+/** Drives the parser synchronously: as a stream it would cost a callback or a promise for every row. */
+export class RowSplitter {
+  readonly #reading: Reading;
+  readonly #parser: Parser;
+  #rows: Row[] = [];
+  /** The line after the last row, by the file's count and by the parser's. */
+  #line: number;
+  #parserLine: number = 1;
+  #emptyLines: number = 0;
+  /** The text of the row in progress, and perhaps of some before it. */
+  #recent: string = '';
+  /** Characters written since a row or an empty line last ended. */
+  #unfinished: number = 0;
+
+  constructor(reading: Reading, delimiter: string, firstLine: number) {
+    this.#reading = reading;
+    this.#line = firstLine;
+    this.#parser = new Parser({
+      delimiter,
+      record_delimiter: ['\n', '\r\n', '\r'],
+      quote: reading.options.quotes === false ? null : '"',
+      trim: reading.options.trim !== false,
+      relax_column_count: true,
+      relax_quotes: true,
+      skip_empty_lines: true,
+    });
+    this.#parser.push = (cells: string[] | null): boolean => {
+      if (cells !== null) this.#add(cells);
+      return true;
+    };
+  }
+
+  write(text: string): void {
+    const { info } = this.#parser;
+    const ended = info.records + info.empty_lines;
+    this.#recent += text;
+    this.#parser._transform(Buffer.from(text), 'utf8', this.#check);
+    if (info.records + info.empty_lines > ended) {
+      this.#recent = this.#recent.slice(-(text.length + LOOKAHEAD));
+      this.#unfinished = 0;
+      return;
+    }
+    this.#unfinished += text.length;
+    if (this.#unfinished > MAX_LINE + LOOKAHEAD) {
+      throw this.#reading.tooLong(this.#nextLine(), 'Look for a quote that is never closed.');
+    }
+  }
+
+  end(): void {
+    this.#parser._flush(this.#check);
+  }
+
+  /** The rows completed since the last call, without those whose cells are all empty. */
+  take(): Row[] {
+    const rows = this.#rows;
+    this.#rows = [];
+    return rows;
+  }
+
+  #nextLine(): number {
+    return this.#line + this.#parser.info.empty_lines - this.#emptyLines;
+  }
+
+  #add(cells: string[]): void {
+    const { lines, empty_lines: emptyLines } = this.#parser.info;
+    const line = this.#nextLine();
+    const spans = lines > this.#parserLine + emptyLines - this.#emptyLines;
+    this.#line = line + 1 + (spans ? this.#breaksIn(cells, line) : 0);
+    this.#parserLine = lines + 1;
+    this.#emptyLines = emptyLines;
+    if (cells.some(isFilled)) this.#rows.push({ cells, line });
+  }
+
+  #breaksIn(cells: string[], line: number): number {
+    let breaks = 0;
+    for (const cell of cells) {
+      const count = countLines(cell);
+      // A quote that is never closed swallows rows up to the next quote, and the parser then puts both back.
+      if (count > 0 && cell.startsWith('"') && !this.#recent.includes(`"${cell.replaceAll('"', '""')}"`)) {
+        throw this.#unclosed(line + breaks);
+      }
+      breaks += count;
+    }
+    return breaks;
+  }
+
+  readonly #check = (error?: Error | null): void => {
+    if (error === undefined || error === null) return;
+    const line = this.#nextLine();
+    if ((error as CsvError).code === 'CSV_QUOTE_NOT_CLOSED') throw this.#unclosed(line);
+    const fault = `text follows a cell's closing quote. ${QUOTE_ADVICE}`;
+    throw this.#reading.error('ERR_FILE_SYNTAX', fault, { line, option: 'quotes', cause: error });
+  };
+
+  #unclosed(line: number): FileError {
+    const fault = `a cell opens a quote and does not close it. ${QUOTE_ADVICE}`;
+    return this.#reading.error('ERR_FILE_SYNTAX', fault, { line, option: 'quotes' });
+  }
+}
+
+export function isFilled(cell: string): boolean {
+  return cell.trim() !== '';
+}

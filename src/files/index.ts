@@ -1,0 +1,3 @@
+export { FileError, type FileErrorCode } from './file-error.js';
+export { fromFile } from './from-file.js';
+export type { ColumnType, FileFormat, FileOptions } from './options.js';

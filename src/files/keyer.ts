@@ -1,0 +1,75 @@
+import { describe, quote } from '../platform/errors.js';
+import type { Key } from '../values/types.js';
+import { Field } from './field.js';
+import type { FileError } from './file-error.js';
+import { listNames } from './formats/columns.js';
+import { isRecord } from './options.js';
+import type { Item, Reading } from './reading.js';
+
+function isKey(value: unknown): value is Key {
+  return typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
+}
+
+/** Says which key and value an item stands for. */
+export class Keyer {
+  readonly #reading: Reading;
+  readonly #field: Field | undefined;
+  readonly #forSet: boolean;
+
+  constructor(reading: Reading, forSet: boolean) {
+    const { key } = reading.options;
+    this.#reading = reading;
+    this.#field = key === undefined ? undefined : new Field(key);
+    this.#forSet = forSet;
+  }
+
+  /** Returns nothing for an item that has no key and may be skipped. */
+  entryOf(item: Item): [Key, unknown] | undefined {
+    const { value, name } = item;
+    if (this.#field !== undefined) {
+      if (!isRecord(value)) throw this.#notARecord(item);
+      const field = this.#field.nameIn(value);
+      return this.#entry(field === undefined ? undefined : value[field], value, item);
+    }
+    if (name !== undefined) return [name, value];
+    if (Array.isArray(value) && value.length === 2 && !this.#forSet)
+      return this.#entry(value[0], value[1], item);
+    if (typeof value !== 'object' || value === null) return this.#entry(value, value, item);
+    const { columns } = this.#reading.found;
+    if (isRecord(value) && columns?.length === 1) return this.#entry(value[columns[0]], value, item);
+    const choices = isRecord(value) ? ` Set the key option to one of ${listNames(Object.keys(value))}.` : '';
+    const message = `nothing says which part of this record is its key.${choices}`;
+    throw this.#reading.error('ERR_FILE_MISSING_KEY', message, { line: item.line, option: 'key' });
+  }
+
+  #entry(key: unknown, value: unknown, { line }: Item): [Key, unknown] | undefined {
+    if (isKey(key) && key !== '') return [key, value];
+    const field = this.#field === undefined ? '' : ` ${quote(this.#field.name)}`;
+    if (key !== undefined && key !== null && key !== '') {
+      const message = `the key${field} is ${key instanceof Date ? 'a date' : describe(key)}, but a key is text or a number.`;
+      throw this.#reading.error('ERR_FILE_VALUE', `${message} Change the key or types option.`, {
+        line,
+        option: 'key',
+      });
+    }
+    if (this.#reading.options.missingKeys === 'skip') return undefined;
+    const others = key === undefined && isRecord(value) ? ` It has ${listNames(Object.keys(value))}.` : '';
+    throw this.#reading.error(
+      'ERR_FILE_MISSING_KEY',
+      `this record's key${field} is missing.${others} Fill it in, or set the missingKeys option to 'skip'.`,
+      { line, option: 'missingKeys' },
+    );
+  }
+
+  #notARecord({ value, line, name }: Item): FileError {
+    const fault = `the key option needs records, but ${name === undefined ? 'this' : quote(name)} is ${describe(value)}.`;
+    const advice =
+      name === undefined
+        ? 'Leave it out, or check the format option.'
+        : 'Leave it out, or set the at option to the member that holds the records.';
+    return this.#reading.error('ERR_FILE_FORMAT', `${fault} ${advice}`, {
+      line,
+      option: name === undefined ? 'key' : 'at',
+    });
+  }
+}

@@ -1,0 +1,95 @@
+/** Applies the `types` option. */
+import { describe, quote } from '../../platform/errors.js';
+import { Field } from '../field.js';
+import { type ColumnType, isRecord } from '../options.js';
+import type { Item, Reading } from '../reading.js';
+import { toBoolean } from './booleans.js';
+import { toDate } from './dates.js';
+import { Malformed } from './malformed.js';
+import { NumberReader, toBigInt, toNumber } from './numbers.js';
+
+/** This many items are searched for a column's decimal mark before the first is converted. */
+const PREVIEW: number = 1000;
+
+class TypedField extends Field {
+  readonly #reading: Reading;
+  readonly #type: ColumnType;
+  readonly #numbers: NumberReader;
+
+  constructor(reading: Reading, name: string, type: ColumnType) {
+    super(name);
+    this.#reading = reading;
+    this.#type = type;
+    // Semicolons are what spreadsheets separate with where the comma is the decimal mark.
+    this.#numbers = new NumberReader(reading.options.decimal, reading.found.delimiter !== ';');
+  }
+
+  learn({ value: record }: Item): void {
+    if (!isRecord(record) || (this.#type !== 'number' && this.#type !== 'bigint')) return;
+    const name = this.nameIn(record);
+    if (name !== undefined && typeof record[name] === 'string') this.#numbers.learn(record[name].trim());
+  }
+
+  /** Converts the field of a record, or a setting of that name. */
+  apply(item: Item): void {
+    const { value } = item;
+    if (isRecord(value)) {
+      const name = this.nameIn(value);
+      if (name !== undefined) value[name] = this.#convert(value[name], item);
+    } else if (item.name !== undefined && this.isNamed(item.name)) {
+      item.value = this.#convert(value, item);
+    }
+  }
+
+  #convert(value: unknown, { line }: Item): unknown {
+    try {
+      return this.#converted(value);
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error;
+      const { fault, option } = error;
+      const advice = option === 'types' ? ' Correct it, or change the types option.' : '';
+      const message = `in ${quote(this.name)}, ${describe(value)} ${fault}.${advice}`;
+      throw this.#reading.error('ERR_FILE_VALUE', message, { line, option });
+    }
+  }
+
+  #converted(value: unknown): unknown {
+    const type = this.#type;
+    if (value === null || (value instanceof Date && type === 'date')) return value;
+    if (value instanceof Date && type === 'string') return value.toISOString();
+    if (typeof value === 'object') throw new Malformed(`is not a ${type}`);
+    if (type === 'string') return String(value);
+    if (type === 'number' && typeof value === 'number') return value;
+    const text = String(value).trim();
+    if (text === '') return null;
+    if (type === 'boolean') return toBoolean(text);
+    if (type === 'date') return toDate(text, this.#reading.options.dateOrder);
+    const plain = typeof value === 'string' ? this.#numbers.read(text) : text;
+    if (typeof value === 'boolean') throw new Malformed('is not a number');
+    return type === 'number' ? toNumber(plain) : toBigInt(plain);
+  }
+}
+
+export async function* typed(reading: Reading, batches: AsyncIterable<Item[]>): AsyncGenerator<Item[]> {
+  let fields: TypedField[] | undefined;
+
+  function convert(items: Item[]): Item[] {
+    if (fields === undefined) {
+      fields = Object.entries(reading.options.types ?? {}).map(
+        ([name, type]: [string, ColumnType]): TypedField => new TypedField(reading, name, type),
+      );
+      for (const item of items.slice(0, PREVIEW)) for (const field of fields) field.learn(item);
+    }
+    for (const item of items) for (const field of fields) field.apply(item);
+    return items;
+  }
+
+  let held: Item[] = [];
+  for await (const items of batches) {
+    held = held.length === 0 ? items : held.concat(items);
+    if (fields === undefined && held.length < PREVIEW) continue;
+    yield convert(held);
+    held = [];
+  }
+  yield convert(held);
+}
