@@ -7,7 +7,9 @@ interface Command {
   readonly load: () => Promise<{ run(args: string[]): Promise<number> }>;
 }
 
-const commands: Map<string, Command> = new Map();
+const commands: Map<string, Command> = new Map([
+  ['check', { usage: 'check SCENARIO [options]', load: () => import('./check.js') }],
+]);
 
 async function main([name, ...args]: string[]): Promise<number> {
   const command = commands.get(name);

@@ -1,0 +1,12 @@
+export { check } from './check.js';
+export { type Linearizability, linearizability, type Operation } from './linearizability.js';
+export type { CheckOptions } from './options.js';
+export type { CheckResult, Failure, FailureKind, Progress, TraceRow } from './result.js';
+export {
+  type HeapOptions,
+  type OpenContext,
+  type Scenario,
+  scenario,
+  type VerifyContext,
+} from './scenario.js';
+export { ScenarioError } from './scenario-error.js';

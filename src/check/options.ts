@@ -1,0 +1,104 @@
+import { describe, InvalidArgumentError } from '../platform/errors.js';
+import type { Progress } from './result.js';
+import { MAX_THREADS } from './stage.js';
+import { parseToken, type Replay } from './token.js';
+
+export interface CheckOptions {
+  /** The most times that a schedule interrupts a thread that could have gone on. By default 2. */
+  readonly preemptions?: number | undefined;
+  /** Whether to terminate a thread at each step as well. A number is the most deaths in one schedule. */
+  readonly kill?: boolean | number | undefined;
+  /** The most schedules to run. If there are more, the later ones are sampled. By default 20,000. */
+  readonly maxSchedules?: number | undefined;
+  /** Fixes the sampling, the hash seeds and the threads' random numbers. By default 1. */
+  readonly seed?: number | undefined;
+  /** A failure's `replay` token: runs that one schedule. */
+  readonly replay?: string | undefined;
+  /** The name of the export to check. By default the default export. */
+  readonly export?: string | undefined;
+  /** Whether the trace shows the library's own steps. */
+  readonly internals?: boolean | undefined;
+  /** A schedule with more steps than this is a livelock. By default 20,000. */
+  readonly maxSteps?: number | undefined;
+  /** How many ms a thread may run without touching shared memory. By default 5,000. */
+  readonly timeout?: number | undefined;
+  /** Ends the check, which rejects with the signal's reason. */
+  readonly signal?: AbortSignal | undefined;
+  /** Where the scenario's standard output goes. By default to this thread's. */
+  readonly output?: { write(chunk: Uint8Array): unknown } | undefined;
+  /** Called about ten times a second. */
+  readonly onProgress?: ((progress: Progress) => void) | undefined;
+}
+
+/** The options that the workers need, checked and complete. */
+export interface Settings {
+  readonly preemptions: number;
+  readonly kills: number;
+  readonly maxSchedules: number;
+  readonly seed: number;
+  readonly replay: Replay | undefined;
+  readonly export: string;
+  readonly internals: boolean;
+  readonly maxSteps: number;
+  readonly timeout: number;
+}
+
+const MAX_PREEMPTIONS: number = 1000;
+const MAX_STEPS: number = 5_000_000;
+
+export function invalid(message: string): never {
+  throw new InvalidArgumentError(undefined, message);
+}
+
+export function requireInteger(name: string, value: unknown, least: number, most: number): number {
+  if (Number.isInteger(value) && (value as number) >= least && (value as number) <= most)
+    return value as number;
+  return invalid(`${name} must be an integer from ${least} to ${most}, not ${describe(value)}.`);
+}
+
+/** Lets `undefined` pass. */
+export function requireType(name: string, value: unknown, type: 'boolean' | 'function' | 'string'): void {
+  if (value !== undefined && typeof value !== type)
+    invalid(`${name} must be a ${type}, not ${describe(value)}.`);
+}
+
+export function requireKeys(name: string, value: unknown, known: readonly string[]): void {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
+    invalid(`${name} must be an object, not ${describe(value)}.`);
+  }
+  for (const key of Object.keys(value)) {
+    if (!known.includes(key)) invalid(`${name} cannot have ${describe(key)}. Use ${known.join(', ')}.`);
+  }
+}
+
+export function settingsOf(options: CheckOptions): Settings {
+  requireKeys('the options of check()', options, [
+    ...['preemptions', 'kill', 'maxSchedules', 'seed', 'replay', 'export', 'internals', 'maxSteps'],
+    ...['timeout', 'signal', 'output', 'onProgress'],
+  ]);
+  const { preemptions = 2, kill = false, maxSchedules = 20_000, seed = 1, signal } = options;
+  const { maxSteps = 20_000, timeout = 5000 } = options;
+  requireType('replay', options.replay, 'string');
+  requireType('export', options.export, 'string');
+  requireType('internals', options.internals, 'boolean');
+  requireType('onProgress', options.onProgress, 'function');
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
+    invalid(`signal must be an AbortSignal, not ${describe(signal)}.`);
+  }
+  if (options.output !== undefined && typeof options.output?.write !== 'function') {
+    invalid(`output must be a writable stream, not ${describe(options.output)}.`);
+  }
+  const replay = options.replay === undefined ? undefined : parseToken(options.replay);
+  const unlimited = maxSchedules === Number.POSITIVE_INFINITY;
+  return {
+    preemptions: requireInteger('preemptions', preemptions, 0, MAX_PREEMPTIONS),
+    kills: typeof kill === 'boolean' ? Number(kill) : requireInteger('kill', kill, 0, MAX_THREADS),
+    maxSchedules: unlimited ? maxSchedules : requireInteger('maxSchedules', maxSchedules, 1, 2 ** 31 - 1),
+    seed: replay?.seed ?? requireInteger('seed', seed, 0, 2 ** 32 - 1),
+    replay,
+    export: options.export ?? 'default',
+    internals: options.internals ?? false,
+    maxSteps: requireInteger('maxSteps', maxSteps, 1, MAX_STEPS),
+    timeout: requireInteger('timeout', timeout, 1, 2 ** 31 - 1),
+  };
+}

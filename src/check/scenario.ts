@@ -1,0 +1,71 @@
+import { MIN_HEAP_BYTES } from '../heap/create.js';
+import { invalid, requireInteger, requireKeys, requireType } from './options.js';
+import { MAX_THREADS } from './stage.js';
+
+/** The heap that each schedule starts with. All but `maxBytes` serve to test shared structures themselves. */
+export interface HeapOptions {
+  /** By default 256 MiB; at most 1 GiB. */
+  readonly maxBytes?: number | undefined;
+  /** Makes every table and batch as small as it can be, so that growth and reuse happen all the time. */
+  readonly tiny?: boolean | undefined;
+  /** Overwrites freed blocks, and also switches threads between loading a reference and following it. */
+  readonly poison?: boolean | undefined;
+  /** After each schedule, checks that no block has leaked, overlaps another or has a wrong count. */
+  readonly verify?: boolean | undefined;
+}
+
+export interface OpenContext {
+  /** The scenario's `bytes` bytes, shared by all threads and zeroed before each schedule. */
+  readonly buffer: SharedArrayBuffer;
+  /** The index in `threads` of the thread that is opening, or `undefined` for that of `setup` and `verify`. */
+  readonly thread: number | undefined;
+}
+
+export interface VerifyContext {
+  /** The indexes of the threads that were terminated. */
+  readonly killed: readonly number[];
+}
+
+/** What scenarios of both kinds have. */
+export interface Fixture<S> {
+  /** Opens the shared objects. It runs in every thread before each schedule, on a fresh heap. */
+  readonly open?: ((context: OpenContext) => S | Promise<S>) | undefined;
+  /** Runs once before each schedule. */
+  readonly setup?: ((state: S) => unknown) | undefined;
+  /** The size of the buffer that `open` receives, for raw `Atomics`. */
+  readonly bytes?: number | undefined;
+  readonly heap?: HeapOptions | undefined;
+}
+
+export interface Scenario<S = unknown, R = unknown> extends Fixture<S> {
+  /** One to eight functions, each run in a thread of its own. They may be async. */
+  readonly threads: readonly ((state: S, thread: number) => R | Promise<R>)[];
+  /** Runs after each schedule, and throws if the outcome is wrong. A killed thread's result is `undefined`. */
+  readonly verify?: ((state: S, results: (R | undefined)[], context: VerifyContext) => unknown) | undefined;
+}
+
+export const FIXTURE_KEYS: readonly string[] = ['open', 'setup', 'bytes', 'heap'];
+const MAX_BYTES: number = 2 ** 30;
+
+export function checkFixture({ open, setup, bytes = 0, heap = {} }: Fixture<never> | Fixture<unknown>): void {
+  requireType('open', open, 'function');
+  requireType('setup', setup, 'function');
+  requireInteger('bytes', bytes, 0, MAX_BYTES);
+  requireKeys('heap', heap, ['maxBytes', 'tiny', 'poison', 'verify']);
+  if (heap.maxBytes !== undefined) requireInteger('heap.maxBytes', heap.maxBytes, MIN_HEAP_BYTES, MAX_BYTES);
+  for (const key of ['tiny', 'poison', 'verify'] as const) requireType(`heap.${key}`, heap[key], 'boolean');
+}
+
+/** Describes what to check. Export the result from a module, and pass that module to `check`. */
+export function scenario<S, R>(definition: Scenario<S, R>): Scenario<S, R> {
+  requireKeys('a scenario', definition, [...FIXTURE_KEYS, 'threads', 'verify']);
+  checkFixture(definition as Fixture<unknown>);
+  const { threads, verify } = definition;
+  requireType('verify', verify, 'function');
+  const functions =
+    Array.isArray(threads) && [...threads].every((body: unknown) => typeof body === 'function');
+  if (!functions || threads.length === 0 || threads.length > MAX_THREADS) {
+    invalid(`threads must be an array of 1 to ${MAX_THREADS} functions.`);
+  }
+  return definition;
+}

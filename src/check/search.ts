@@ -1,0 +1,71 @@
+/** Spends a budget of schedules on one program: systematically if that can finish, and otherwise at random. */
+import { refuse } from './baton.js';
+import { type Bounds, Explorer, planOf } from './explorer.js';
+import type { Random } from './random.js';
+import type { Outcome, Runner } from './runner.js';
+import { stage } from './seat.js';
+import { Choice, Control, Ending, type Plan, planOfLog } from './stage.js';
+
+export interface Finding {
+  readonly outcome: Outcome;
+  readonly plan: Plan;
+}
+
+export interface Search {
+  readonly finding?: Finding;
+  readonly covered: number;
+}
+
+const { control } = stage;
+
+function refuseAsUnrepeatable(): never {
+  refuse(
+    'it took different steps when a schedule was repeated. Workers are reused, so keep state in what open() ' +
+      'returns and not in module variables, and do not depend on anything outside the process.',
+  );
+}
+
+/** Preemptions and deaths at random steps of a run of about `length` steps. */
+function randomPlan(random: Random, { preemptions, kills }: Bounds, length: number): Plan {
+  const most = Math.min(preemptions, length);
+  const choices = [
+    ...new Array(Math.max(random.below(most + 1), random.below(most + 1), Math.min(most, 1))).fill(
+      Choice.ANY_PREEMPTION,
+    ),
+    ...new Array(random.below(kills + 1)).fill(Choice.ANY_KILL),
+  ];
+  return choices
+    .map((choice: number): number[] => [random.below(length), choice])
+    .sort((a: number[], b: number[]): number => a[0] - b[0])
+    .flat();
+}
+
+export async function search(runner: Runner, bounds: Bounds, random: Random): Promise<Search> {
+  const explorer = new Explorer(stage, bounds);
+  const budget = bounds.maxSchedules;
+  let spent = 0;
+  let length = 0;
+  const attempt = async (plan: Plan, sample?: number): Promise<Finding | undefined> => {
+    const outcome = await runner.run(plan, { sample });
+    spent++;
+    control[Control.SCHEDULES]++;
+    if (outcome.ending === Ending.DIVERGED) refuseAsUnrepeatable();
+    length += (control[Control.STEPS] - length) / spent;
+    return outcome.ending === Ending.PASSED ? undefined : { outcome, plan: planOfLog(stage) };
+  };
+
+  for (let branch = explorer.peek(); branch !== undefined; branch = explorer.peek()) {
+    // Half of the budget goes to the simplest schedules in any case; the rest only if it may be enough.
+    if (spent >= budget / 2 && spent + explorer.pending > budget) break;
+    const finding = await attempt(planOf(branch));
+    if (finding !== undefined) return { finding, covered: explorer.covered };
+    if (!explorer.learn(branch)) refuseAsUnrepeatable();
+  }
+  const { covered } = explorer;
+  while (covered < bounds.preemptions && spent < budget && budget !== Number.POSITIVE_INFINITY) {
+    control[Control.SAMPLED]++;
+    const finding = await attempt(randomPlan(random, bounds, Math.ceil(length)), random.uint32() | 1);
+    if (finding !== undefined) return { finding, covered };
+  }
+  return { covered };
+}

@@ -1,0 +1,134 @@
+/** The caller's side of a check: starts the workers, watches that they make progress, and stops them. */
+import { clearInterval, setInterval } from 'node:timers';
+import { fileURLToPath } from 'node:url';
+import { type MessagePort, Worker } from 'node:worker_threads';
+import type { Bulletin, Program } from './messages.js';
+import type { CheckOptions, Settings } from './options.js';
+import type { CheckResult } from './result.js';
+import { ScenarioError } from './scenario-error.js';
+import type { Briefing } from './seat.js';
+import { Control, createStage, Phase, type Stage } from './stage.js';
+
+/** A thread ran for `timeout` ms without taking a step. The stage shows who, and after what. */
+export interface Stall {
+  readonly stalled: Stage;
+  readonly program: Program;
+}
+
+const ENTRY: URL = new URL('./worker.js', import.meta.url);
+const WATCH_MS: number = 100;
+/** Starting workers and importing a scenario can be slow without being stuck. */
+const LEAST_LOADING_MS: number = 20_000;
+
+/** Workers inherit Node's flags, such as a loader's, but cannot start from a file under `--input-type`. */
+function workerFlags(): string[] | undefined {
+  return process.execArgv.some((flag: string): boolean => flag.startsWith('--input-type')) ? [] : undefined;
+}
+
+export class Session {
+  readonly #briefing: Briefing;
+  readonly #options: CheckOptions;
+  readonly #workers: Worker[] = [];
+  readonly #exits: Promise<unknown>[] = [];
+  #program: Program = [];
+  #stopping: boolean = false;
+  #resolve: (end: CheckResult | Stall) => void = (): void => {};
+  #reject: (error: unknown) => void = (): void => {};
+
+  constructor(url: string, settings: Settings, options: CheckOptions) {
+    this.#options = options;
+    this.#briefing = { url, settings, stage: createStage(settings.maxSteps) };
+  }
+
+  /** Settles when all the workers have stopped. */
+  async run(): Promise<CheckResult | Stall> {
+    const { signal, onProgress } = this.#options;
+    signal?.throwIfAborted();
+    const ended = new Promise(
+      (resolve: (end: CheckResult | Stall) => void, reject: (error: unknown) => void) => {
+        [this.#resolve, this.#reject] = [resolve, reject];
+      },
+    );
+    const abort = (): void => this.#reject(signal?.reason);
+    signal?.addEventListener('abort', abort);
+    const watchdog = setInterval(this.#watcher(onProgress), WATCH_MS);
+    try {
+      this.#start(undefined);
+      const end = await ended;
+      // Workers that exit by themselves get to flush what the scenario printed.
+      if ('ok' in end) await Promise.all(this.#exits);
+      return end;
+    } finally {
+      this.#stopping = true;
+      clearInterval(watchdog);
+      signal?.removeEventListener('abort', abort);
+      await Promise.all(this.#workers.map((worker: Worker): Promise<number> => worker.terminate()));
+    }
+  }
+
+  #refuse(reason: string, cause?: unknown): ScenarioError {
+    const { url } = this.#briefing;
+    const file = url.startsWith('file:') ? fileURLToPath(url) : url.slice(0, 100);
+    return new ScenarioError(file, reason, cause === undefined ? undefined : { cause });
+  }
+
+  #start(thread: Briefing['thread']): void {
+    const workerData: Briefing = { ...this.#briefing, thread };
+    const transferList = thread === undefined ? [] : [thread.port];
+    const { output } = this.#options;
+    const stdout = output !== undefined;
+    const worker = new Worker(ENTRY, { workerData, transferList, stdout, execArgv: workerFlags() });
+    if (stdout) worker.stdout.on('data', (chunk: Uint8Array): unknown => output.write(chunk));
+    this.#workers.push(worker);
+    this.#exits.push(new Promise((resolve: (code: number) => void): unknown => worker.once('exit', resolve)));
+    worker.on('message', (bulletin: Bulletin): void => this.#hear(bulletin));
+    worker.on('error', (error: unknown): void => this.#reject(this.#refuse(String(error), error)));
+    worker.on('exit', (): void => {
+      if (this.#briefing.stage.control[Control.PHASE] === Phase.CLOSED) return;
+      this.#reject(this.#refuse('a worker exited: it called process.exit(), or its import never finished.'));
+    });
+  }
+
+  #hear(bulletin: Bulletin): void {
+    if (bulletin.type === 'result') {
+      this.#resolve(bulletin.result);
+    } else if (bulletin.type === 'program') {
+      this.#program = bulletin.program;
+    } else if (bulletin.type === 'refusal') {
+      const { reason, stack } = bulletin;
+      this.#reject(this.#refuse(reason, stack && Object.assign(new Error(reason), { stack })));
+    } else if (bulletin.type === 'cast' && !this.#stopping) {
+      const { memory, ports } = bulletin;
+      ports.forEach((port: MessagePort, index: number): void => void this.#start({ index, memory, port }));
+    }
+  }
+
+  /** Counts looks rather than time, so that a suspended process is not taken for a stuck thread. */
+  #watcher(onProgress: CheckOptions['onProgress']): () => void {
+    const { stage, settings } = this.#briefing;
+    const { control } = stage;
+    let last = '';
+    let stillMs = 0;
+    return (): void => {
+      const now = [Control.EPOCH, Control.TICKS, Control.HOLDER].map((at: number) =>
+        Atomics.load(control, at),
+      );
+      stillMs = now.join() === last ? stillMs + WATCH_MS : 0;
+      last = now.join();
+      const phase = control[Control.PHASE];
+      if (phase === Phase.RACING || phase === Phase.VERIFYING) {
+        if (stillMs >= settings.timeout) this.#resolve({ stalled: stage, program: this.#program });
+      } else if (stillMs >= Math.max(settings.timeout, phase === Phase.OPENING ? 0 : LEAST_LOADING_MS)) {
+        const what = phase === Phase.OPENING ? 'open() or setup()' : 'its code';
+        this.#reject(
+          this.#refuse(`${what} timed out after ${stillMs} ms. Raise the timeout if it is only slow.`),
+        );
+      }
+      try {
+        onProgress?.({ schedules: control[Control.SCHEDULES], sampled: control[Control.SAMPLED] });
+      } catch (error) {
+        this.#reject(error);
+      }
+    };
+  }
+}

@@ -1,0 +1,41 @@
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { check } from 'onecopy/check';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Runs Node in the project's folder, and resolves to its exit code and output. */
+export function node(...args) {
+  const { NODE_TEST_CONTEXT: _, ...env } = process.env;
+  return new Promise((resolve) => {
+    execFile(process.execPath, args, { cwd: ROOT, env, maxBuffer: 2 ** 26 }, (error, stdout, stderr) =>
+      resolve({ code: error === null ? 0 : error.code, stdout, stderr }),
+    );
+  });
+}
+
+export function onecopyCheck(...args) {
+  return node('dist/cli/main.js', 'check', ...args);
+}
+
+/** Ways to check the exports of one file in fixtures/. */
+export function fixture(file) {
+  const run = (name, options) =>
+    check(new URL(`./fixtures/${file}`, import.meta.url), { export: name, ...options });
+  return {
+    run,
+    async passes(name, options) {
+      const result = await run(name, options);
+      assert.ok(result.ok, result.report);
+      return result;
+    },
+    async fails(name, kind, options) {
+      const result = await run(name, options);
+      assert.equal(result.failure?.kind, kind, result.report);
+      return result.failure;
+    },
+    refuses: (name, message, options) =>
+      assert.rejects(run(name, options), { name: 'ScenarioError', code: 'ERR_BAD_SCENARIO', message }),
+  };
+}
