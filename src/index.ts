@@ -18,6 +18,7 @@ export {
   TimeoutError,
   UnshareableValueError,
 } from './platform/errors.js';
+export { LoadError } from './refresh/errors.js';
 export {
   type Entries,
   inBatches,

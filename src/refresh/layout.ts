@@ -28,10 +28,10 @@ export const enum Refresh {
   FAILURES = START + 6,
   /** Failures since the last success. */
   STREAK = START + 7,
-  /** Microseconds of `host.now()`, plus 1. 0 is "never". */
+  /** Times of `host.now()`: the end of the last success, and when a load is due whatever the period. */
   SUCCEEDED = START + 8,
   RETRY = START + 10,
-  /** The same, of `Date.now()`. */
+  /** Times of `Date.now()`. */
   SUCCEEDED_DATE = START + 12,
   FAILED_DATE = START + 14,
   END = START + 16,

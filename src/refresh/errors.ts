@@ -1,0 +1,41 @@
+import { describe, OnecopyError } from '../platform/errors.js';
+
+const LONGEST_MESSAGE: number = 2000;
+const LOAD_FAILED: string = 'ERR_LOAD_FAILED';
+
+/** The code and message of anything thrown, short enough to keep in the heap. Never throws. */
+export function summarize(error: unknown): [code: string, message: string] {
+  try {
+    const { code, message } = Object(error) as { code?: unknown; message?: unknown };
+    const text = typeof message === 'string' ? message : `it threw ${describe(error)}`;
+    return [typeof code === 'string' ? code.slice(0, 200) : LOAD_FAILED, text.slice(0, LONGEST_MESSAGE)];
+  } catch {
+    return [LOAD_FAILED, 'it threw something unreadable'];
+  }
+}
+
+/** A failed load, as told to a thread that did not run it, or as a process warning. */
+export class LoadError extends OnecopyError {
+  override name: string = 'LoadError';
+
+  constructor(objectName: string, code: string, message: string, options?: ErrorOptions) {
+    // The library's own errors name the object already.
+    const cause = message.replace(new OnecopyError(code, objectName, '').message, '');
+    super(code, objectName, `a load failed and will be retried: ${cause}`, options);
+  }
+}
+
+export function stoppedError(name: string): OnecopyError {
+  return new OnecopyError('ERR_STOPPED', name, 'this refresher was stopped. Start a new one to load again.');
+}
+
+export function refusedError(name: string): OnecopyError {
+  const message = 'validate() returned false, so the loaded version was not published. Check the source.';
+  return new OnecopyError('ERR_VALIDATION_FAILED', name, message);
+}
+
+export function nothingLoadedError(name: string): OnecopyError {
+  const message =
+    'the loader returned UNCHANGED, but no version exists. Load in full while context.version is 0.';
+  return new OnecopyError('ERR_NOTHING_LOADED', name, message);
+}

@@ -1,0 +1,47 @@
+/**
+ * Which thread has first go at the next load. This is only a preference: the seat is what excludes.
+ *
+ * Keeping to one thread keeps its connections and compiled code warm. The main thread is preferred to any
+ * worker, because pools block their idle workers, which would suspend a load that one had begun.
+ */
+import type { Handle } from '../heap/handle.js';
+import { Cell } from '../heap/layout.js';
+import { words } from '../heap/memory.js';
+import { self } from '../heap/self.js';
+import { raise } from '../heap/signal.js';
+import { isAlive, probe } from '../heap/threads.js';
+import { host } from '../platform/host.js';
+import { Refresh } from './layout.js';
+
+/** Who leads after `standForLeader`, and if that is newly this thread, what became of the last leader. */
+export type Standing = 'other' | 'self' | 'vacant' | 'inherited';
+
+export function isLeader(handle: Handle): boolean {
+  const index = handle.cell() + Refresh.LEADER;
+  return Atomics.load(words, index) === self.token;
+}
+
+/** Leads if nobody alive does, or if this is the main thread. If `suspicious`, asks the runtime who is alive. */
+export function standForLeader(handle: Handle, suspicious: boolean): Standing {
+  const index = handle.cell() + Refresh.LEADER;
+  const leader = Atomics.load(words, index);
+  if (leader === self.token) return 'self';
+  const alive = leader !== 0 && (suspicious ? probe(leader) : isAlive(leader));
+  if (alive && !host.isMainThread()) return 'other';
+  if (Atomics.compareExchange(words, index, leader, self.token) !== leader) return 'other';
+  if (alive) return 'self';
+  return leader === 0 ? 'vacant' : 'inherited';
+}
+
+/** Leads in place of a thread that let its turn pass. */
+export function becomeLeader(handle: Handle): void {
+  const index = handle.cell() + Refresh.LEADER;
+  Atomics.store(words, index, self.token);
+}
+
+/** Stops leading, and wakes the others so that one of them does. Never throws. */
+export function resign(handle: Handle): void {
+  if (handle.destroyed) return;
+  Atomics.compareExchange(words, handle.at + Refresh.LEADER, self.token, 0);
+  raise(handle.at + Cell.SIGNAL);
+}

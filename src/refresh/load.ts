@@ -1,0 +1,158 @@
+/**
+ * One load: fetch, store privately, validate, publish.
+ *
+ * A load gets one verdict, from whichever comes first: its own end, its timeout or `cancel`. Publishing and
+ * the verdict of success are one synchronous step that first checks for another verdict, so a load that has
+ * timed out or been cancelled publishes nothing, however late it finishes.
+ */
+import { describe, InvalidArgumentError, LimitError, TimeoutError } from '../platform/errors.js';
+import { host } from '../platform/host.js';
+import { nothingLoadedError, refusedError } from './errors.js';
+import type { Journal } from './journal.js';
+import { type LoadContext, type Loader, type TargetKind, UNCHANGED } from './loader.js';
+import type { Settings } from './options.js';
+import type { Candidate, Target } from './target.js';
+
+const LONGEST_STAMP: number = 4096;
+
+/** How long an aborted loader is given to clean up before it is no longer waited for. */
+export const WIND_DOWN_MS: number = 1000;
+
+export interface Job<Data, View, Previous> {
+  readonly target: Target<Data, View, Previous>;
+  readonly loader: Loader<Data>;
+  readonly settings: Settings<View, Previous>;
+  readonly journal: Journal;
+}
+
+/** A load calls at most one of the first two, and then `ended`. None may throw. */
+export interface Verdicts {
+  /** `version` is the one that was published, or `undefined` after `UNCHANGED`. */
+  succeeded(version: number | undefined, stamp: string | undefined): void;
+  failed(error: unknown): void;
+  /** The loader has returned, or has outlasted both its timeout and its time to wind down. */
+  ended(): void;
+}
+
+export class Load<Data, View, Previous> {
+  readonly #job: Job<Data, View, Previous>;
+  readonly #verdicts: Verdicts;
+  readonly #aborter: AbortController = new AbortController();
+  #decided: boolean = false;
+  #over: boolean = false;
+  #deadline: number = 0;
+  #cancelTimer: (() => void) | undefined;
+  #candidate: Candidate<View, Previous> | undefined;
+  #stamp: string | undefined;
+
+  constructor(job: Job<Data, View, Previous>, verdicts: Verdicts) {
+    this.#job = job;
+    this.#verdicts = verdicts;
+  }
+
+  /** Calls the loader at once. Never rejects. */
+  async run(): Promise<void> {
+    const { timeout } = this.#job.settings;
+    this.#deadline = host.now() + timeout;
+    this.#cancelTimer = host.setTimer((): void => this.#expire(), timeout, false);
+    try {
+      await this.#perform();
+    } catch (error) {
+      if (this.#decide()) this.#verdicts.failed(error);
+    }
+    this.#end();
+  }
+
+  /** Aborts the load, which is then neither a success nor a failure. */
+  cancel(reason: unknown): void {
+    if (this.#decide()) this.#abort(reason);
+  }
+
+  async #perform(): Promise<void> {
+    const { target, loader, settings, journal } = this.#job;
+    const data = await loader(this.#context());
+    this.#proceed();
+    if (data === UNCHANGED) {
+      if (target.version() === 0) throw nothingLoadedError(target.handle.name);
+      this.#succeed(undefined);
+      return;
+    }
+    const candidate = await target.stage(data as Data, this.#aborter.signal);
+    this.#candidate = candidate;
+    try {
+      this.#proceed();
+      const { validate } = settings;
+      const verdict = validate === undefined || (await validate(...candidate.views()));
+      this.#proceed();
+      if (verdict === false) throw refusedError(target.handle.name);
+      journal.clearStamp();
+      const version = candidate.publish();
+      // Now, so that the old version is not pinned while others hear of the new one.
+      candidate.discard();
+      this.#succeed(version);
+    } finally {
+      candidate.discard();
+    }
+  }
+
+  #context(): LoadContext {
+    const { target, journal } = this.#job;
+    const { name, kind } = target.handle.label;
+    const setStamp = (stamp: string): void => {
+      if (typeof stamp !== 'string') {
+        throw new InvalidArgumentError(name, `a stamp must be a string, not ${describe(stamp)}.`);
+      }
+      if (stamp.length > LONGEST_STAMP) {
+        throw new LimitError(name, `a stamp has at most ${LONGEST_STAMP} characters. Use a hash of it.`);
+      }
+      this.#stamp = stamp;
+    };
+    const { signal } = this.#aborter;
+    return {
+      signal,
+      name,
+      kind: kind as TargetKind,
+      version: target.version(),
+      stamp: journal.stamp,
+      setStamp,
+    };
+  }
+
+  /** Throws if the load may not go on. The clock is read because synchronous work holds the timer up. */
+  #proceed(): void {
+    if (!this.#decided && host.now() >= this.#deadline) this.#expire();
+    this.#aborter.signal.throwIfAborted();
+  }
+
+  #decide(): boolean {
+    const first = !this.#decided;
+    this.#decided = true;
+    return first;
+  }
+
+  #succeed(version: number | undefined): void {
+    if (this.#decide()) this.#verdicts.succeeded(version, this.#stamp);
+  }
+
+  #expire(): void {
+    this.#cancelTimer?.();
+    this.#cancelTimer = host.setTimer((): void => this.#end(), WIND_DOWN_MS, false);
+    if (!this.#decide()) return;
+    const error = new TimeoutError(this.#job.target.handle.name, 'load()', this.#job.settings.timeout);
+    this.#abort(error);
+    this.#verdicts.failed(error);
+  }
+
+  #abort(reason: unknown): void {
+    this.#aborter.abort(reason);
+    // A validator may never return, so the version is not left for it to free.
+    this.#candidate?.discard();
+  }
+
+  #end(): void {
+    if (this.#over) return;
+    this.#over = true;
+    this.#cancelTimer?.();
+    this.#verdicts.ended();
+  }
+}

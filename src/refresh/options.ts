@@ -1,0 +1,65 @@
+/** Checking a refresher's options, and what follows from them: retry delays and where errors go. */
+import { requireFunction } from '../platform/checks.js';
+import { describe, InvalidArgumentError } from '../platform/errors.js';
+import { host } from '../platform/host.js';
+import { LoadError, summarize } from './errors.js';
+import type { RefreshOptions } from './refresher.js';
+
+const DEFAULT_TIMEOUT_MS: number = 600_000;
+const FIRST_RETRY_MS: number = 500;
+const SHORT_PERIOD_RETRY_MS: number = 30_000;
+const LONGEST_RETRY_MS: number = 300_000;
+/** How far failures may stretch a short period. */
+const STRETCH: number = 8;
+
+export interface Settings<View, Previous> extends RefreshOptions<View, Previous> {
+  readonly timeout: number;
+}
+
+export function checkDuration(name: string, option: string, ms: unknown): number {
+  if (typeof ms === 'number' && ms > 0) return ms;
+  throw new InvalidArgumentError(name, `${option} must be more than 0 milliseconds, not ${describe(ms)}.`);
+}
+
+export function checkOptions<View, Previous>(
+  name: string,
+  options: RefreshOptions<View, Previous>,
+): Settings<View, Previous> {
+  if (typeof options !== 'object' || options === null) {
+    const message = `keepFresh() needs options like { every: 1000 }, not ${describe(options)}.`;
+    throw new InvalidArgumentError(name, message);
+  }
+  const { every, validate, onError, timeout = DEFAULT_TIMEOUT_MS, ...others } = options;
+  for (const key of Object.keys(others)) {
+    const message = `keepFresh() has no option ${describe(key)}: it takes every, validate, onError and timeout.`;
+    throw new InvalidArgumentError(name, message);
+  }
+  if (typeof every !== 'function') checkDuration(name, 'every', every);
+  if (validate !== undefined) requireFunction(name, 'the validate option', validate);
+  if (onError !== undefined) requireFunction(name, 'the onError option', onError);
+  return { every, validate, onError, timeout: checkDuration(name, 'timeout', timeout) };
+}
+
+/** Milliseconds to wait after `failures` failures in a row: doubling up to a ceiling, plus up to half again. */
+export function retryDelay(period: number, failures: number): number {
+  const ceiling = Math.max(
+    Math.min(period * STRETCH, SHORT_PERIOD_RETRY_MS),
+    Math.min(period, LONGEST_RETRY_MS),
+  );
+  const delay = Math.min(Math.min(period, FIRST_RETRY_MS) * 2 ** (failures - 1), ceiling);
+  return delay * (1 + host.random32() / 2 ** 33);
+}
+
+/** Hands an error to `onError`, or warns of it. If `onError` itself fails, that is a warning too. */
+export function report(
+  name: string,
+  onError: ((error: unknown) => unknown) | undefined,
+  error: unknown,
+): void {
+  if (onError === undefined) {
+    host.warn(new LoadError(name, ...summarize(error), { cause: error }));
+    return;
+  }
+  const tell = async (): Promise<unknown> => onError(error);
+  tell().catch((failure: unknown): void => host.warn(failure));
+}
