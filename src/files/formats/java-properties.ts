@@ -29,15 +29,17 @@ export async function* readProperties(
   reading.found.named = true;
   let joined = '';
   let start = 0;
+  let more = false;
   for await (const passage of input) {
     const items: Item[] = [];
     linesOf(passage).forEach((raw: string, i: number): void => {
       const text = raw.replace(/^[ \t\f]+/, '');
+      more = false;
       if (joined === '') {
         if (text === '' || text[0] === '#' || text[0] === '!') return;
         start = passage.line + i;
       }
-      const more = continues(text);
+      more = continues(text);
       joined += more ? text.slice(0, -1) : text;
       if (joined.length > MAX_LINE) throw reading.tooLong(start, 'Look for stray backslashes at line ends.');
       if (more) return;
@@ -46,5 +48,6 @@ export async function* readProperties(
     });
     yield items;
   }
-  if (joined !== '') yield [setting(reading, joined, start)];
+  // Java reads a last line that holds only a backslash as an empty setting.
+  if (more) yield [setting(reading, joined || '=', start)];
 }

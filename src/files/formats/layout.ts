@@ -15,8 +15,9 @@ export interface Layout {
 /** A way to read the sample. */
 interface Candidate extends Layout {
   readonly width: number;
-  /** The share of the rows, from the header on, that are as wide as it. */
-  readonly fit: number;
+  /** How many rows, from the header on, are as wide as it, and how many are not. */
+  readonly fitting: number;
+  readonly misfits: number;
   /** The header was chosen by its place alone, and looks like data. */
   readonly doubtful: boolean;
 }
@@ -31,6 +32,10 @@ export function looksNumeric(cell: string): boolean {
 
 function filled({ cells }: Row): number {
   return cells.filter(isFilled).length;
+}
+
+function followsGap(rows: Row[], at: number): boolean {
+  return at > 0 && rows[at].line > rows[at - 1].line + 1;
 }
 
 function sampleRows(reading: Reading, delimiter: string, { text, line }: Passage): Row[] {
@@ -52,14 +57,14 @@ function headerByKey(rows: Row[], key: string): number {
   if (first < 0) return -1;
   // A title can be the very word that heads a column.
   const better = rows.findIndex((row: Row): boolean => naming(row) && filled(row) > 1);
-  const at = filled(rows[first]) === 1 && better > first ? better : first;
+  const padded = rows[first].cells.length > 1 || (better > first && followsGap(rows, better));
+  const at = filled(rows[first]) === 1 && better > first && padded ? better : first;
   const header = rows[at];
-  const setApart = at > 0 && header.line > rows[at - 1].line + 1;
   const isTitle = (row: Row): boolean =>
     filled(row) < filled(header) ||
     row.cells.length !== header.cells.length ||
     row.cells[0].startsWith('#') ||
-    (at <= 2 && (setApart || (filled(row) === 1 && row.cells[0].includes(' '))));
+    (at <= 2 && (followsGap(rows, at) || (filled(row) === 1 && row.cells[0].includes(' '))));
   return rows.slice(0, at).every(isTitle) ? at : -1;
 }
 
@@ -67,7 +72,7 @@ function headerByKey(rows: Row[], key: string): number {
 function headerByShape(rows: Row[]): number {
   const widest = Math.max(...rows.map(filled));
   if (widest < 2) return 0;
-  const afterGap = rows.findIndex((row: Row, i: number): boolean => i > 0 && row.line > rows[i - 1].line + 1);
+  const afterGap = rows.findIndex((_: Row, at: number): boolean => followsGap(rows, at));
   const narrower = (row: Row): boolean => filled(row) < filled(rows[afterGap]);
   let at = afterGap > 0 && rows.slice(0, afterGap).every(narrower) ? afterGap : 0;
   for (; at + 1 < rows.length; at++) {
@@ -88,8 +93,12 @@ function candidate(delimiter: string, rows: Row[], at: number, byShape: boolean)
   const { line, cells } = rows[at];
   const table = rows.slice(at);
   const fitting = table.filter((row: Row): boolean => row.cells.length === cells.length).length;
-  const doubtful = byShape && at > 0 && (cells.some(looksNumeric) || table.length === 1);
-  return { delimiter, line, width: cells.length, fit: fitting / table.length, doubtful };
+  const misfits = table.length - fitting;
+  const guessed = byShape && at > 0;
+  // One column, with the separator in a few of its cells.
+  if (guessed && misfits >= fitting) return candidate(delimiter, rows, 0, false);
+  const doubtful = guessed && (cells.some(looksNumeric) || table.length === 1);
+  return { delimiter, line, width: cells.length, fitting, misfits, doubtful };
 }
 
 /** Below zero if `a` is the better reading. */
@@ -97,15 +106,13 @@ function compare(a: Candidate, b: Candidate): number {
   const rank = (c: Candidate): number[] => [
     Number(c.width > 1),
     Number(!c.doubtful),
-    // A lone row fits itself perfectly, so a header further up counts for more than the fit.
-    -c.line,
-    c.fit,
+    c.fitting,
+    -c.misfits,
     // Tabs hardly ever occur inside cells.
     Number(c.delimiter === '\t'),
     c.width,
   ];
   const [ours, theirs] = [rank(a), rank(b)];
-  if (Math.abs(a.fit - b.fit) > 0.5 && a.width > 1 && b.width > 1) return b.fit - a.fit;
   const differing = ours.findIndex((score: number, i: number): boolean => score !== theirs[i]);
   return differing < 0 ? 0 : theirs[differing] - ours[differing];
 }

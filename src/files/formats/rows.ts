@@ -92,13 +92,18 @@ export class RowSplitter {
     let breaks = 0;
     for (const cell of cells) {
       const count = countLines(cell);
-      // A quote that is never closed swallows rows up to the next quote, and the parser then puts both back.
-      if (count > 0 && cell.startsWith('"') && !this.#recent.includes(`"${cell.replaceAll('"', '""')}"`)) {
-        throw this.#unclosed(line + breaks);
-      }
+      if (count > 0 && cell.startsWith('"')) this.#checkClosed(cell, line + breaks);
       breaks += count;
     }
     return breaks;
+  }
+
+  /** An unclosed quote swallows rows up to the next quote, and the parser then makes both part of the cell. */
+  #checkClosed(cell: string, line: number): void {
+    const written = `"${cell.replaceAll('"', '""')}"`;
+    const at = this.#recent.indexOf(written);
+    if (at < 0) throw this.#unclosed(line);
+    this.#recent = this.#recent.slice(at + written.length);
   }
 
   readonly #check = (error?: Error | null): void => {

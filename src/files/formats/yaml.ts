@@ -166,13 +166,18 @@ async function parse(reading: Reading, text: string, lines: LineCounter): Promis
 
 export async function* readYaml(reading: Reading, input: AsyncIterable<Passage>): AsyncGenerator<Item[]> {
   const lines = new LineCounter();
-  const documents = await parse(reading, await wholeText(input), lines);
+  const text = await wholeText(input);
+  const documents = await parse(reading, text, lines);
   const fault = (message: string, offset: number): FileError =>
     reading.error('ERR_FILE_SYNTAX', message, { line: lines.linePos(offset).line });
   for (const { errors, warnings } of documents) {
     const problem =
       errors[0] ?? warnings.find(({ code }: { code: string }): boolean => code.startsWith('TAG'));
-    if (problem !== undefined) throw fault(`this is not valid YAML: ${problem.message}.`, problem.pos[0]);
+    if (problem === undefined) continue;
+    const [start, end] = problem.pos;
+    const special = /[:-]\u00a0/.test(text.slice(start, end));
+    const cause = special ? 'a no-break space stands where an ordinary one belongs' : problem.message;
+    throw fault(`this is not valid YAML: ${cause}.`, start);
   }
   const [first, second] = documents.filter(
     ({ contents }: Document.Parsed): boolean =>

@@ -39,7 +39,7 @@ const LOOKS_FOREIGN: RegExp = new RegExp(
     // Undefined in Windows-1252.
     '[\\x81\\x8d\\x8f\\x90\\x9d]',
     // Whole words in another script. Estonian has four of one vowel in a row.
-    `(${HIGH})(?!\\1)${HIGH}{3}`,
+    `(${HIGH})(?!\\1{3})${HIGH}{3}`,
     `(?<![a-z]|${HIGH})([\\xc0-\\xff])(?!\\2)[\\xc0-\\xff]{2}(?![a-z])`,
     // Katakana in Shift JIS.
     '\\x83[^]\\x83',

@@ -80,7 +80,11 @@ export async function* typed(reading: Reading, batches: AsyncIterable<Item[]>): 
       );
       for (const item of items.slice(0, PREVIEW)) for (const field of fields) field.learn(item);
     }
-    for (const item of items) for (const field of fields) field.apply(item);
+    for (const item of items) {
+      // Through an alias, the same record may stand elsewhere in the document.
+      if (reading.format === 'yaml' && isRecord(item.value)) item.value = { ...item.value };
+      for (const field of fields) field.apply(item);
+    }
     return items;
   }
 

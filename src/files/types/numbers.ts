@@ -42,6 +42,8 @@ export class NumberReader {
   readonly #stated: DecimalMark | undefined;
   readonly #pointByDefault: boolean;
   readonly #seen: Set<DecimalMark> = new Set();
+  /** A cell such as `1.234` has been read as a fraction with no other cell to go by. */
+  #assumed: boolean = false;
 
   /** `pointByDefault`: whether `1.234` is a fraction when no other cell says. */
   constructor(stated: DecimalMark | undefined, pointByDefault: boolean) {
@@ -68,9 +70,18 @@ export class NumberReader {
       if (number !== undefined) return number;
       throw new Malformed(`is not a number with the decimal mark '${this.#stated}'`, 'decimal');
     }
+    if (this.#assumed && this.#seen.has(',')) {
+      throw new Malformed(
+        "has a decimal comma, unlike cells above. Set the decimal option to '.' or ','",
+        'decimal',
+      );
+    }
     if (point === undefined || comma === undefined || point === comma) return (point ?? comma) as string;
     if (this.#seen.size === 1) return this.#seen.has('.') ? point : comma;
-    if (this.#seen.size === 0 && this.#pointByDefault && text.includes('.')) return point;
+    if (this.#seen.size === 0 && this.#pointByDefault && text.includes('.')) {
+      this.#assumed = true;
+      return point;
+    }
     throw new Malformed(`could be ${point} or ${comma}. Set the decimal option to '.' or ','`, 'decimal');
   }
 
