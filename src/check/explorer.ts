@@ -157,6 +157,9 @@ export class Explorer {
       } else if (mayPreempt && step.first === Cell.LIFE + seat) {
         // When a thread that is not running dies matters only to a step that asks whether it has.
         this.#enqueue(branchFor(seat | Choice.KILL, 1, false));
+      } else if (running && threads > 2 && ((others >> seat) & 1) !== 0) {
+        // Or to a third thread, which can go next at no further cost.
+        this.#enqueueIfContested(branchFor(seat | Choice.KILL, 1, true));
       }
     }
     return others !== 0 || mayKill;
@@ -185,21 +188,27 @@ export class Explorer {
     }
   }
 
-  #isContested(step: Footprint): boolean {
-    return someCell(step, (cell: number, writes: boolean): boolean => {
+  /** Whether `test` holds for a cell of the step that is put off, or of the death that may take its place. */
+  #someStake({ deferred, kills }: Branch, test: (cell: number, writes: boolean) => boolean): boolean {
+    const step = deferred as Footprint;
+    return someCell(step, test) || (kills < this.#bounds.kills && test(Cell.LIFE + step.seat, true));
+  }
+
+  #isContested(branch: Branch): boolean {
+    const others = ((1 << WRITER_SHIFT) - 1) & ~(1 << (branch.deferred as Footprint).seat);
+    return this.#someStake(branch, (cell: number, writes: boolean): boolean => {
       const users = this.#users.get(cell) ?? 0;
-      return ((writes ? users : users >> WRITER_SHIFT) & ((1 << WRITER_SHIFT) - 1) & ~(1 << step.seat)) !== 0;
+      return ((writes ? users : users >> WRITER_SHIFT) & others) !== 0;
     });
   }
 
   #enqueueIfContested(branch: Branch): void {
-    const step = branch.deferred as Footprint;
-    if (this.#isContested(step)) {
+    if (this.#isContested(branch)) {
       this.#enqueue(branch);
     } else if (this.#shelved >= MAX_SHELVED) {
       this.#dropped = Math.min(this.#dropped, branch.preemptions);
     } else {
-      someCell(step, (cell: number): boolean => {
+      this.#someStake(branch, (cell: number): boolean => {
         this.#shelves.set(cell, (this.#shelves.get(cell) ?? new Set<Branch>()).add(branch));
         this.#shelved++;
         return false;
@@ -215,7 +224,7 @@ export class Explorer {
       this.#users.set(cell, after);
       const shelf = this.#shelves.get(cell);
       for (const branch of shelf ?? []) {
-        if (!this.#isContested(branch.deferred as Footprint)) continue;
+        if (!this.#isContested(branch)) continue;
         shelf?.delete(branch);
         this.#shelved--;
         this.#enqueue(branch);

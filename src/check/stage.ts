@@ -10,7 +10,7 @@ export const MAX_THREADS: number = 8;
 const SEATS: number = MAX_THREADS + 1;
 export const MAX_WAITERS: number = 256;
 
-export const enum Control {
+export enum Control {
   PHASE,
   /** Numbers the runs. A seat that wakes to a new one abandons what it was doing. */
   EPOCH,
@@ -40,7 +40,7 @@ export const enum Control {
   LENGTH,
 }
 
-export const enum Phase {
+export enum Phase {
   LOADING,
   /** `open` and `setup`, one thread after another. */
   OPENING,
@@ -51,7 +51,7 @@ export const enum Phase {
   CLOSED,
 }
 
-export const enum Ending {
+export enum Ending {
   PASSED,
   THREW,
   DEADLOCK,
@@ -60,7 +60,7 @@ export const enum Ending {
   DIVERGED,
 }
 
-export const enum Status {
+export enum Status {
   READY,
   /** Until a notification or its deadline. */
   ASLEEP,
@@ -76,7 +76,7 @@ export const enum Status {
 }
 
 /** One step in the log. */
-export const enum Entry {
+export enum Entry {
   /** The seat that took the step, plus `Choice.KILL` if it died instead. */
   CHOICE,
   /** The seat that took the step before and could have gone on, or -1. */
@@ -92,7 +92,7 @@ export const enum Entry {
   LENGTH,
 }
 
-export const enum Flag {
+export enum Flag {
   WRITES_FIRST = 1,
   WRITES_SECOND = 2,
   /** The choice was not the default one. */
@@ -103,7 +103,7 @@ export const enum Flag {
   SEQUEL = 16,
 }
 
-export const enum Choice {
+export enum Choice {
   SEAT_MASK = 15,
   KILL = 16,
   /** In a plan: at this step or the first later one that allows it. */
@@ -112,7 +112,7 @@ export const enum Choice {
 }
 
 /** What steps conflict over: four bytes of shared memory, or one of these. */
-export const enum Cell {
+export enum Cell {
   NONE,
   CLOCK,
   /** The order in which operations are called, for linearizability. */
@@ -125,7 +125,7 @@ export const enum Cell {
 }
 
 /** An entry in the table of `Atomics.wait` and `Atomics.waitAsync` calls. */
-export const enum Waiter {
+export enum Waiter {
   /** 0 if the entry is vacant. Lower tickets are notified first. */
   TICKET,
   SEAT,
