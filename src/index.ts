@@ -18,6 +18,9 @@ export {
   TimeoutError,
   UnshareableValueError,
 } from './platform/errors.js';
+export { AtomicReference } from './published/atomic-reference.js';
+export { SnapshotMap } from './published/snapshot-map.js';
+export { SnapshotSet } from './published/snapshot-set.js';
 export { LoadError } from './refresh/errors.js';
 export {
   type Entries,
@@ -28,4 +31,7 @@ export {
   UNCHANGED,
 } from './refresh/loader.js';
 export type { Refresher, RefreshOptions, RefreshStatus } from './refresh/refresher.js';
+export type { MapDraft, SetDraft } from './snapshot/drafts.js';
+export type { SetSnapshot, Snapshot } from './snapshot/snapshots.js';
+export type { SetLike } from './values/set-algebra.js';
 export type { AtPath, DeepReadonly, Key, Path, ReadonlyDate, Step, Storable } from './values/types.js';

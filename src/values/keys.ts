@@ -41,6 +41,11 @@ export function keyWords(head: number): number {
 
 /** Checks and stages a key, and returns its hash, a signed 32-bit integer. */
 export function stageKey(name: string, key: Key): number {
+  return hashWords(staged, 0, stageKeyOnly(name, key));
+}
+
+/** Checks and stages a key, and returns its length in words. */
+export function stageKeyOnly(name: string, key: Key): number {
   let head: number;
   if (typeof key === 'string') {
     head = stageText(name, key, KeyKind.LATIN1);
@@ -51,7 +56,7 @@ export function stageKey(name: string, key: Key): number {
     head = stageOther(name, key);
   }
   staged[StoredKey.HEAD] = head;
-  return hashWords(staged, 0, keyWords(head));
+  return keyWords(head);
 }
 
 function stageText(name: string, text: string, kind: KeyKind): number {

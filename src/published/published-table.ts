@@ -1,0 +1,105 @@
+import { HANDLE } from '../heap/shared-object.js';
+import { timeoutOf } from '../heap/waiting.js';
+import { requireFunction } from '../platform/checks.js';
+import { batchesOf, type Entries } from '../refresh/loader.js';
+import { readCurrent } from '../snapshot/edition.js';
+import { hasCurrent } from '../snapshot/lookup.js';
+import { PUBLISHER, type Publisher, tablePublisher } from '../snapshot/publisher.js';
+import { buildTable, Items, publishProof } from '../snapshot/replace.js';
+import { Lease, walkCurrent } from '../snapshot/source.js';
+import { allocateTable, tableSize } from '../snapshot/table.js';
+import { keyOf, type TableView } from '../snapshot/views.js';
+import type { Key } from '../values/types.js';
+import { PublishedObject } from './published-object.js';
+
+/** What `SnapshotMap` and `SnapshotSet` share. `V` is what is read, `E` what is loaded, and `S` a snapshot. */
+export abstract class PublishedTable<K extends Key, V, E, S extends TableView<K, V>> extends PublishedObject {
+  /** @internal */
+  readonly [PUBLISHER]: Publisher<S>;
+  readonly #items: Items;
+  readonly #View: new (
+    lease: Lease,
+  ) => S;
+
+  /** @internal */
+  protected constructor(name: string, items: Items, View: new (lease: Lease) => S) {
+    super(name, items === Items.PAIRS ? 'SnapshotMap' : 'SnapshotSet', allocateTable);
+    this.#items = items;
+    this.#View = View;
+    this[PUBLISHER] = tablePublisher(this[HANDLE], items, View);
+  }
+
+  /** Atomic, and never waits. */
+  get size(): number {
+    return readCurrent(this[HANDLE], tableSize);
+  }
+
+  /** Atomic, and never waits. */
+  has(key: K): boolean {
+    return hasCurrent(this[HANDLE], key);
+  }
+
+  /** In insertion order. Every iterator sees the version that was current when it was made, and never waits. */
+  keys(): MapIterator<K> {
+    return walkCurrent(this[HANDLE], keyOf<K>);
+  }
+
+  /** Calls `fn` once for each entry of the current version, in insertion order. Never waits. */
+  forEach(fn: (value: V, key: K, owner: this) => void, thisArg?: unknown): void {
+    requireFunction(this.name, 'forEach()', fn);
+    this.read((snapshot: S): void => {
+      for (const [key, value] of snapshot.entries()) fn.call(thisArg, value, key, this);
+    });
+  }
+
+  /**
+   * Publishes these entries as the next version, and returns its number. Atomic: if it throws, nothing has
+   * changed. It never waits for a reader. A repeated key keeps its first place and its last value.
+   */
+  replace(entries: Iterable<E>): number {
+    return publishProof(buildTable(this[HANDLE], this.#items, entries));
+  }
+
+  /**
+   * As `replace`, from an iterable or an async iterable, letting the event loop turn as it works. Of several
+   * replacements in progress, the last to finish wins. Once `signal` is aborted, nothing is published.
+   */
+  async replaceAsync(
+    entries: Entries<E>,
+    options?: { readonly signal?: AbortSignal | undefined },
+  ): Promise<number> {
+    timeoutOf(this.name, options);
+    const signal = options?.signal;
+    const batches = batchesOf(entries);
+    const staged = await this[PUBLISHER].stage(batches ?? entries, {
+      signal,
+      batched: batches !== undefined,
+    });
+    try {
+      signal?.throwIfAborted();
+      return staged.publish();
+    } finally {
+      staged.discard();
+    }
+  }
+
+  /** The current version, for many reads and across awaits. Release it when done. Atomic, and never waits. */
+  snapshot(): S {
+    return new this.#View(new Lease(this[HANDLE]).watched());
+  }
+
+  /**
+   * Calls `fn` once with a snapshot, and returns its result. The snapshot is released when `fn` returns or, if
+   * it returns a promise, when that settles. Never waits.
+   */
+  read<R>(fn: (snapshot: S) => R): R {
+    requireFunction(this.name, 'read()', fn);
+    const lease = new Lease(this[HANDLE]);
+    return lease.during((): R => fn(new this.#View(lease)));
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return this.read((snapshot: S): unknown => snapshot.contents());
+  }
+}

@@ -1,0 +1,79 @@
+/**
+ * Editions that hold one value. Each thread keeps the last value that it decoded, and hands the same frozen
+ * object out again for as long as `Published.STAMP` shows that edition to be current (see edition.ts).
+ */
+import { scoped } from '../heap/blocks.js';
+import type { Handle } from '../heap/handle.js';
+import type { Ref } from '../heap/layout.js';
+import { ints, wordOf } from '../heap/memory.js';
+import { write } from '../heap/sections.js';
+import { decode } from '../values/decode.js';
+import { decodeReusable } from '../values/reusable.js';
+import type { Sink } from '../values/sink.js';
+import { allocateEdition, Edition, numberOf, Published, publish, readCurrent } from './edition.js';
+
+/** Needs a write section. */
+export function allocateValue(encoded: Sink): Ref {
+  const ref = allocateEdition(Edition.BODY + encoded.words);
+  encoded.copyTo(wordOf(ref) + Edition.BODY);
+  return ref;
+}
+
+/** The byte at which an edition's value starts. */
+export function valueOfEdition(edition: number): number {
+  return (edition + Edition.BODY) * 4;
+}
+
+/** As `publish` in edition.ts, for an encoded value. */
+export function publishValue(handle: Handle, encoded: Sink, expected: number): number {
+  handle.cell();
+  return write(handle.name, (): number => publish(handle, scoped(allocateValue(encoded)), expected));
+}
+
+/** As `publishValue`, but gives the value as a reader would get it, or `undefined` if it was not published. */
+export function publishAndRead(handle: Handle, encoded: Sink, expected: number): [unknown] | undefined {
+  handle.cell();
+  return write(handle.name, (): [unknown] | undefined => {
+    const next = scoped(allocateValue(encoded));
+    const value = decode(valueOfEdition(wordOf(next)));
+    return publish(handle, next, expected) === 0 ? undefined : [value];
+  });
+}
+
+/** One per thread and object. */
+export class ValueReader {
+  /** The version that the last `read` returned the value of. */
+  version: number = -1;
+  readonly #handle: Handle;
+  #stamp: number = -1;
+  #epoch: number = 0;
+  #value: unknown = undefined;
+  #intact: (() => boolean) | undefined = undefined;
+
+  constructor(handle: Handle) {
+    this.#handle = handle;
+  }
+
+  read(): unknown {
+    const cell = this.#handle.cell();
+    // A change of epoch happens-before the stamp that repeats an old one, so a plain read sees it.
+    const current =
+      Atomics.load(ints, cell + Published.STAMP) === this.#stamp &&
+      ints[cell + Published.EPOCH] === this.#epoch;
+    return current && (this.#intact === undefined || this.#intact()) ? this.#value : this.#reread(cell);
+  }
+
+  #reread(cell: number): unknown {
+    const epoch = ints[cell + Published.EPOCH];
+    const intact = this.#intact === undefined || this.#intact();
+    readCurrent(this.#handle, (edition: number): void => {
+      const version = numberOf(edition);
+      if (version === this.version && intact) return;
+      ({ value: this.#value, intact: this.#intact } = decodeReusable(valueOfEdition(edition)));
+      this.version = version;
+    });
+    this.#stamp = this.version & Published.STAMP_MASK;
+    this.#epoch = epoch;
+    return this.#value;
+  }
+}
