@@ -4,6 +4,17 @@ export { AtomicInteger } from './atomic/atomic-integer.js';
 export { AtomicIntegerArray } from './atomic/atomic-integer-array.js';
 export { AtomicLong } from './atomic/atomic-long.js';
 export { AtomicLongArray } from './atomic/atomic-long-array.js';
+export { LoadingCache } from './cache/loading-cache.js';
+export { type Memoized, type MemoizedResult, type MemoizeOptions, memoize } from './cache/memoize.js';
+export type {
+  CacheGetOptions,
+  CacheGetSyncOptions,
+  CacheLoader,
+  CacheSetOptions,
+  CacheSettings,
+  LoadingCacheOptions,
+} from './cache/options.js';
+export type { CacheStats } from './cache/stats.js';
 export { attachHeap, type ConfigureOptions, configure, type HeapHandle, heapHandle } from './heap/attach.js';
 export { StalledError } from './heap/backoff.js';
 export { type HeapStats, heapStats, type ObjectStats } from './heap/stats.js';

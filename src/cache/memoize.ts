@@ -1,0 +1,110 @@
+import { openHandle } from '../heap/handle.js';
+import { requireFunction } from '../platform/checks.js';
+import { InvalidArgumentError } from '../platform/errors.js';
+import { encode } from '../values/encode.js';
+import { fingerprint } from '../values/equal.js';
+import type { DeepReadonly } from '../values/types.js';
+import { type Load, Purpose } from './flights.js';
+import { GAVE_UP, loadAsync, loadBlocking, loadsAreAsync, refreshNow } from './loading.js';
+import { specOf } from './local.js';
+import { lookup } from './lookup.js';
+import type { CacheSettings } from './options.js';
+import { type CacheStats, statsOf } from './stats.js';
+import { clear } from './store.js';
+import { openLocal } from './upkeep.js';
+import { invalidateKey } from './writes.js';
+
+export interface MemoizeOptions<A extends unknown[]> extends CacheSettings {
+  /** Told of a failed refresh. By default a warning is emitted. */
+  readonly onError?: ((error: unknown, args: A) => void) | undefined;
+}
+
+/** What a function that gives `R` gives once it is memoized. */
+export type MemoizedResult<R> = R extends PromiseLike<infer V> ? Promise<DeepReadonly<V>> : DeepReadonly<R>;
+
+export interface Memoized<A extends unknown[], R> {
+  /** Waits for a call with equal arguments that is running in any thread, or else runs the function once. */
+  (...args: A): MemoizedResult<R>;
+  /** Forgets the result for these arguments. As `LoadingCache.invalidate`. */
+  invalidate(...args: A): boolean;
+  /** Forgets every result. As `LoadingCache.invalidateAll`. */
+  invalidateAll(): void;
+  /** As `LoadingCache.stats`. */
+  stats(): CacheStats;
+  /** Frees the results and the name. Any later call, in any thread, throws `DestroyedError`. */
+  destroy(): void;
+}
+
+function isPlain(argument: unknown): boolean {
+  return typeof argument !== 'object' && typeof argument !== 'function' && typeof argument !== 'symbol';
+}
+
+/** The whole content of the arguments, not a digest, so different arguments never share a key. */
+function keyFor(name: string, args: unknown[]): string {
+  if (!args.every(isPlain)) encode(name, args);
+  return args.map(fingerprint).join();
+}
+
+/**
+ * A function that gives what `fn` gives, and shares its results between all threads that memoize this name.
+ * Arguments and results are data, and arguments are compared by content. If `fn` returns promises so does the
+ * new function; otherwise it blocks while another thread computes the same result.
+ */
+export function memoize<A extends unknown[], R>(
+  name: string,
+  fn: (...args: A) => R,
+  options: MemoizeOptions<A> = {},
+): Memoized<A, R> {
+  requireFunction(name, 'memoize()', fn);
+  const cache = openLocal(openHandle(name, specOf(name, 'memoize', options, ['onError'])), options);
+  const { onError } = options;
+  const declaredAsync = Object.prototype.toString.call(fn) === '[object AsyncFunction]';
+  // A plain function shows that it returns promises only by returning one, perhaps in another thread.
+  const isAsync = (): boolean => declaredAsync || loadsAreAsync(cache);
+
+  const find = (key: string, args: A): unknown => {
+    const found = lookup(cache, key);
+    if (!cache.stale) return found;
+    const report = onError && ((error: unknown): void => onError(error, args));
+    refreshNow(cache, key, (): R => fn(...args), report);
+    return found;
+  };
+
+  const loadLater = (key: string, args: A): Promise<unknown> => {
+    let waited = false;
+    // Taking over from a dead thread comes after the caller has had time to change its arguments.
+    const load: Load = (): R => {
+      if (!waited || keyFor(name, args) === key) return fn(...args);
+      throw new InvalidArgumentError(
+        name,
+        'an argument was changed while its call was waiting. Pass a copy.',
+      );
+    };
+    const result = loadAsync(cache, key, load, Purpose.GET);
+    waited = true;
+    return result;
+  };
+
+  const callAsync = async (args: A): Promise<unknown> => {
+    const key = keyFor(name, args);
+    const found = find(key, args);
+    return found !== undefined ? found : loadLater(key, args);
+  };
+
+  const call = (...args: A): unknown => {
+    if (isAsync()) return callAsync(args);
+    const key = keyFor(name, args);
+    let result = find(key, args);
+    if (result === undefined) result = loadBlocking(cache, key, (): R => fn(...args), undefined, isAsync);
+    if (result === GAVE_UP) return loadLater(key, args);
+    return isAsync() ? Promise.resolve(result) : result;
+  };
+
+  Object.defineProperties(call, { name: { value: fn.name }, length: { value: fn.length } });
+  return Object.assign(call as (...args: A) => MemoizedResult<R>, {
+    invalidate: (...args: A): boolean => invalidateKey(cache, keyFor(name, args)),
+    invalidateAll: (): void => clear(cache),
+    stats: (): CacheStats => statsOf(cache),
+    destroy: (): void => cache.handle.destroy(),
+  });
+}

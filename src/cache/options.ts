@@ -1,0 +1,94 @@
+import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { describe, InvalidArgumentError } from '../platform/errors.js';
+import type { Storable } from '../values/types.js';
+
+/** Gives a key's value, or `undefined` if it has none. */
+export type CacheLoader<K, V> = (key: K) => Storable<V> | undefined | PromiseLike<Storable<V> | undefined>;
+
+/** What every thread that opens a cache must agree on. One that gives none takes those of the cache. */
+export interface CacheSettings {
+  /** The most entries to keep. */
+  readonly maxEntries?: number | undefined;
+  /** The most bytes that entries may take: their keys, their values and about 40 bytes each (88 with times). */
+  readonly maxBytes?: number | undefined;
+  /** Milliseconds after which an entry expires, counted from when it was stored. */
+  readonly expireAfterWrite?: number | undefined;
+  /** Milliseconds after which an entry expires, counted from when it was last stored or read. */
+  readonly expireAfterAccess?: number | undefined;
+  /** Milliseconds after which a read starts one reload, and goes on returning the old value meanwhile. */
+  readonly refreshAfterWrite?: number | undefined;
+  /** Replaces the clock, for tests. It gives milliseconds, never goes back, and agrees between threads. */
+  readonly clock?: (() => number) | undefined;
+}
+
+export interface LoadingCacheOptions<K, V> extends CacheSettings {
+  /** Runs in the thread that missed, with no lock held. */
+  readonly load?: CacheLoader<K, V> | undefined;
+  /** Told of a failed load that no caller waits for, such as a refresh. By default a warning is emitted. */
+  readonly onError?: ((error: unknown, key: K) => void) | undefined;
+}
+
+export interface CacheGetSyncOptions<K, V> extends WaitOptions {
+  /** Used instead of the cache's `load` if this call has to load. */
+  readonly load?: CacheLoader<K, V> | undefined;
+}
+
+export interface CacheGetOptions<K, V> extends CacheGetSyncOptions<K, V>, AsyncWaitOptions {}
+
+export interface CacheSetOptions {
+  /** Milliseconds after which this entry expires, instead of `expireAfterWrite`. It may be `Infinity`. */
+  readonly ttl?: number | undefined;
+}
+
+const BOUNDS: readonly ('maxEntries' | 'maxBytes')[] = ['maxEntries', 'maxBytes'];
+const DURATIONS: readonly ('expireAfterWrite' | 'expireAfterAccess' | 'refreshAfterWrite')[] = [
+  'expireAfterWrite',
+  'expireAfterAccess',
+  'refreshAfterWrite',
+];
+
+function requireKnown(name: string, options: unknown, known: readonly string[]): void {
+  if (typeof options !== 'object' || options === null) {
+    throw new InvalidArgumentError(name, `options must be an object, not ${describe(options)}.`);
+  }
+  for (const key of Object.keys(options)) {
+    if (known.includes(key)) continue;
+    throw new InvalidArgumentError(name, `there is no option ${describe(key)}. Use ${known.join(', ')}.`);
+  }
+}
+
+function checkDuration(name: string, option: string, value: unknown): void {
+  if (value === undefined || (typeof value === 'number' && value > 0)) return;
+  throw new InvalidArgumentError(name, `${option} must be more than 0 milliseconds, not ${describe(value)}.`);
+}
+
+export function checkCallback(name: string, option: string, value: unknown): void {
+  if (value === undefined || typeof value === 'function') return;
+  throw new InvalidArgumentError(name, `${option} must be a function, not ${describe(value)}.`);
+}
+
+/** Checks the options, of which `callbacks` are the ones beyond the settings. Returns the settings as text. */
+export function checkOptions(name: string, options: CacheSettings, callbacks: readonly string[]): string {
+  requireKnown(name, options, [...callbacks, ...BOUNDS, ...DURATIONS, 'clock']);
+  for (const option of [...callbacks, 'clock']) checkCallback(name, option, Reflect.get(options, option));
+  for (const option of DURATIONS) checkDuration(name, option, options[option]);
+  for (const option of BOUNDS) {
+    const value = options[option];
+    if (value === undefined || value === Number.POSITIVE_INFINITY) continue;
+    if (Number.isInteger(value) && value >= 0) continue;
+    throw new InvalidArgumentError(name, `${option} must be an integer, 0 or more, not ${describe(value)}.`);
+  }
+  const settings = [...BOUNDS, ...DURATIONS].flatMap((option: keyof CacheSettings): string[] =>
+    Number.isFinite(options[option]) ? [`${option} ${options[option]}`] : [],
+  );
+  if (options.clock !== undefined) settings.push('a replaced clock');
+  return settings.join(', ');
+}
+
+export function ttlOf(name: string, options: CacheSetOptions | undefined): number | undefined {
+  if (options === undefined) return undefined;
+  requireKnown(name, options, ['ttl']);
+  const { ttl } = options;
+  checkDuration(name, 'ttl', ttl);
+  return ttl;
+}

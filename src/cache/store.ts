@@ -1,0 +1,233 @@
+/**
+ * Changing a cache's entries. Writers take turns under `Cache.LATCH`, for a few steps and never across a load.
+ *
+ * The two tables are the truth, and are valid after every store. The size, the bytes, the policy's queues and
+ * the heap of deadlines are derived from them. `Cache.UNSOUND` is set for as long as the latch is held, so
+ * whoever finds it set knows that the last holder died, or was unwound by a stack overflow, and derives them
+ * again. That repair can itself be abandoned at any step.
+ *
+ * A step allocates what it must have before it calls `lock`, and throws only after `unlock`.
+ */
+import { retain, scoped } from '../heap/blocks.js';
+import { latch, unlatch } from '../heap/latch.js';
+import { Cell, Format, Header, type Ref } from '../heap/layout.js';
+import { retire } from '../heap/limbo.js';
+import { bytesOf, loadRef, tiny, words } from '../heap/memory.js';
+import { write } from '../heap/sections.js';
+import { DestroyedError, HeapFullError } from '../platform/errors.js';
+import { firstDue, schedule, unschedule } from './deadlines.js';
+import { deadlineOf, isTimed } from './entry.js';
+import { dropHistory, fitHistory } from './history.js';
+import { drainLanes } from './lanes.js';
+import { addToDouble, Cache, doubleAt, setDouble } from './layout.js';
+import type { Local } from './local.js';
+import { chooseEviction, onHit, onInsert, onRemove, onReplace, rebuildQueues } from './policy.js';
+import { cutChains, emptyTable, find, fit, forEachNode, hashOf, insert, remove, replace } from './table.js';
+
+/** How many expired entries a write removes in passing. */
+const EXPIRED_PER_WRITE: number = 8;
+/** A full heap costs a pause for all writers, so the cache then gives up this share, to make that rare. */
+const SHED_SHARE: number = 1 / 16;
+
+/** How many entries a long job removes before it lets other writers in. */
+export function batchSize(): number {
+  return tiny ? 1 : 1024;
+}
+
+/** Takes the latch, and returns the cell. Needs a write section. */
+export function lock(cache: Local): number {
+  const cell = cache.handle.cell();
+  latch(cell + Cache.LATCH);
+  // Destruction takes no latch, but what it frees from now on outlasts this section.
+  if (Atomics.load(words, cell + Cell.DESTROYED) !== 0) throw new DestroyedError(cache.name);
+  if (words[cell + Cache.UNSOUND] !== 0) repair(cell);
+  words[cell + Cache.UNSOUND] = 1;
+  return cell;
+}
+
+export function unlock(cell: number): void {
+  words[cell + Cache.UNSOUND] = 0;
+  unlatch();
+}
+
+/** Runs a step that needs no allocation under the latch. */
+export function locked<R>(cache: Local, step: (cell: number) => R): R {
+  return write(cache.name, (): R => {
+    const cell = lock(cache);
+    const result = step(cell);
+    unlock(cell);
+    return result;
+  });
+}
+
+function nodesOf(root: number): Ref[] {
+  const table = loadRef(root);
+  const nodes: Ref[] = [];
+  cutChains(table);
+  forEachNode(table, (node: Ref): unknown => nodes.push(node));
+  return nodes;
+}
+
+function derive(cell: number): void {
+  const entries = nodesOf(cell + Cache.ENTRIES);
+  words[cell + Cache.FLIGHT_COUNT] = nodesOf(cell + Cache.FLIGHTS).length;
+  words[cell + Cache.SIZE] = entries.length;
+  words[cell + Cache.SOONEST] = 0;
+  setDouble(cell + Cache.BYTES, 0);
+  for (const entry of entries) {
+    addToDouble(cell + Cache.BYTES, bytesOf(entry));
+    schedule(cell, entry);
+  }
+  rebuildQueues(cell, entries);
+}
+
+function repair(cell: number): void {
+  derive(cell);
+  while (isOverBound(cell)) evict(cell, 0);
+}
+
+function isOverBound(cell: number): boolean {
+  return (
+    words[cell + Cache.SIZE] > doubleAt(cell + Cache.MAX_ENTRIES) ||
+    doubleAt(cell + Cache.BYTES) > doubleAt(cell + Cache.MAX_BYTES)
+  );
+}
+
+function discard(cell: number, entry: Ref, evicted: boolean): void {
+  remove(cell + Cache.ENTRIES, entry);
+  onRemove(cell, entry, evicted);
+  unschedule(cell, entry);
+  words[cell + Cache.SIZE]--;
+  addToDouble(cell + Cache.BYTES, -bytesOf(entry));
+}
+
+function evict(cell: number, spared: Ref): void {
+  discard(cell, chooseEviction(cell, spared), true);
+  addToDouble(cell + Cache.EVICTIONS, 1);
+}
+
+function expire(cell: number, entry: Ref): void {
+  discard(cell, entry, false);
+  addToDouble(cell + Cache.EXPIRATIONS, 1);
+}
+
+function shrink(cell: number): void {
+  fit(cell + Cache.ENTRIES, words[cell + Cache.SIZE]);
+  if (words[cell + Cache.SIZE] === 0) dropHistory(cell);
+}
+
+/** Deals with up to `limit` entries that are due. Returns whether more are. */
+export function expireDue(cell: number, now: number, limit: number): boolean {
+  if (firstDue(cell, now) === 0) return false;
+  for (let left = limit, entry = firstDue(cell, now); entry !== 0 && left > 0; left--) {
+    if (deadlineOf(cell, entry) <= now) {
+      expire(cell, entry);
+    } else {
+      unschedule(cell, entry);
+      schedule(cell, entry);
+    }
+    entry = firstDue(cell, now);
+  }
+  if (firstDue(cell, now) !== 0) return true;
+  shrink(cell);
+  return false;
+}
+
+/** The entry with the staged key, or 0. One that has expired is removed. */
+export function findLive(cell: number, hash: number, now: number): Ref {
+  const entry = find(cell + Cache.ENTRIES, hash);
+  if (entry === 0 || !isTimed(entry) || !(deadlineOf(cell, entry) <= now)) return entry;
+  expire(cell, entry);
+  return 0;
+}
+
+/** Removes the entry with the staged key. Returns whether there was one that had not expired. */
+export function removeEntry(cell: number, hash: number, now: number): boolean {
+  const entry = findLive(cell, hash, now);
+  if (entry === 0) return false;
+  discard(cell, entry, false);
+  shrink(cell);
+  return true;
+}
+
+/** Whether an entry of this size may be kept at all. */
+export function isKeepable(cell: number, bytes: number): boolean {
+  return bytes <= doubleAt(cell + Cache.MAX_BYTES) && doubleAt(cell + Cache.MAX_ENTRIES) > 0;
+}
+
+/** Stores a new entry, whose key is staged, and evicts others to fit. One too large only removes the old. */
+export function putEntry(cell: number, lane: number, entry: Ref, now: number): void {
+  if (!isKeepable(cell, bytesOf(entry))) {
+    removeEntry(cell, hashOf(entry), now);
+    return;
+  }
+  drainLanes(cell, lane, onHit);
+  expireDue(cell, now, EXPIRED_PER_WRITE);
+  const old = findLive(cell, hashOf(entry), now);
+  addToDouble(cell + Cache.BYTES, bytesOf(entry) - (old === 0 ? 0 : bytesOf(old)));
+  if (old === 0) {
+    insert(cell + Cache.ENTRIES, entry);
+    words[cell + Cache.SIZE]++;
+    onInsert(cell, entry, isOverBound(cell));
+  } else {
+    replace(cell + Cache.ENTRIES, old, entry);
+    unschedule(cell, old);
+    onReplace(cell, old, entry);
+  }
+  // No live entry goes while an expired one holds room. The new one is scheduled last, so it stays.
+  while (isOverBound(cell)) {
+    if (firstDue(cell, now) !== 0) {
+      expireDue(cell, now, 1);
+    } else {
+      fitHistory(cell);
+      evict(cell, entry);
+    }
+  }
+  schedule(cell, entry);
+  fit(cell + Cache.ENTRIES, words[cell + Cache.SIZE]);
+}
+
+/** Forgets every flight, and then every entry. The second store is the commit point. */
+export function clear(cache: Local): void {
+  write(cache.name, (): void => {
+    const [flights, entries] = [scoped(emptyTable()), scoped(emptyTable())];
+    const cell = lock(cache);
+    retire(Atomics.exchange(words, cell + Cache.FLIGHTS, retain(flights)));
+    retire(Atomics.exchange(words, cell + Cache.ENTRIES, retain(entries)));
+    dropHistory(cell);
+    derive(cell);
+    unlock(cell);
+  });
+}
+
+/** Evicts about `bytes`, or all there is. */
+function shed(cache: Local, bytes: number): void {
+  for (let owed = bytes; owed > 0; ) {
+    locked(cache, (cell: number): void => {
+      drainLanes(cell, cache.lane, onHit);
+      for (let left = batchSize(); left > 0 && owed > 0 && words[cell + Cache.SIZE] > 0; left--) {
+        const before = doubleAt(cell + Cache.BYTES);
+        evict(cell, 0);
+        owed -= before - doubleAt(cell + Cache.BYTES);
+      }
+      if (words[cell + Cache.SIZE] === 0) owed = 0;
+      shrink(cell);
+    });
+  }
+}
+
+/** As `write`, but a full heap costs the cache entries before it costs the caller an error. */
+export function writeEvicting<R>(cache: Local, step: () => R): R {
+  for (let eagerness = 1; ; eagerness *= 2) {
+    try {
+      return write(cache.name, step);
+    } catch (error) {
+      if (!(error instanceof HeapFullError)) throw error;
+      const held = locked(cache, (cell: number): number => doubleAt(cell + Cache.BYTES));
+      const free = (words[Header.CEILING] - Atomics.load(words, Header.USED)) * Format.UNIT_BYTES;
+      // Nothing is given up for a value that an empty cache would have no room for either.
+      if (held === 0 || error.requestedBytes > held + free) throw error;
+      shed(cache, eagerness * Math.max(error.requestedBytes, held * SHED_SHARE));
+    }
+  }
+}
