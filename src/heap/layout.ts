@@ -80,6 +80,10 @@ export const enum Slot {
   STATE = 0,
   /** Pins at or past this index are empty. */
   PIN_TOP = 1,
+  /** The owner's token while it is in a blocking wait, when its asynchronous waiters cannot take their turns. */
+  BLOCKED = 2,
+  /** 64 bits: what the owner is blocked on (see locks/reports.ts). */
+  REPORT = 4,
   /** 64 bits: the owner's `Identity`, 0 if free, or all ones if the owner died. */
   IDENTITY = 16,
   /** The owner's token, or 0 once it is known to be dead. */

@@ -59,6 +59,15 @@ export function probe(token: Token): boolean {
   return isAlive(token);
 }
 
+export function setBlocked(blocked: boolean): void {
+  Atomics.store(words, self.slot + Slot.BLOCKED, blocked ? self.token : 0);
+}
+
+/** Whether the thread is in one of this library's blocking waits, so that its event loop is not turning. */
+export function isBlocked(token: Token): boolean {
+  return Atomics.load(words, slotAt(slotNumberOf(token)) + Slot.BLOCKED) === token;
+}
+
 /** The `Identity.id` of a live thread (on servers, `threadId + 1`), or 0. */
 export function idOf(token: Token): number {
   const { id } = unpack(Atomics.load(longs, identityAt(slotAt(slotNumberOf(token)))));

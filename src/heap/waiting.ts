@@ -5,6 +5,7 @@ import type { Handle } from './handle.js';
 import { ints } from './memory.js';
 import { onDetach } from './self.js';
 import { arm } from './signal.js';
+import { setBlocked } from './threads.js';
 
 export interface WaitOptions {
   /** Milliseconds after which the wait fails with `TimeoutError`. */
@@ -70,13 +71,18 @@ export function waitSync<T>({ handle, field, operation, attempt }: Wait<T>, opti
   let result = attempt(false);
   if (result !== undefined) return result;
   const deadline = host.now() + timeout;
-  for (let suspicious = false; ; ) {
-    const left = deadline - host.now();
-    const armed = arm(handle.cell() + field);
-    result = attempt(suspicious || left <= 0);
-    if (result !== undefined) return result;
-    if (left <= 0) throw new TimeoutError(handle.name, `${operation}Sync()`, timeout);
-    suspicious = Atomics.wait(ints, handle.cell() + field, armed, Math.min(left, SLICE_MS)) === 'timed-out';
+  setBlocked(true);
+  try {
+    for (let suspicious = false; ; ) {
+      const left = deadline - host.now();
+      const armed = arm(handle.cell() + field);
+      result = attempt(suspicious || left <= 0);
+      if (result !== undefined) return result;
+      if (left <= 0) throw new TimeoutError(handle.name, `${operation}Sync()`, timeout);
+      suspicious = Atomics.wait(ints, handle.cell() + field, armed, Math.min(left, SLICE_MS)) === 'timed-out';
+    }
+  } finally {
+    setBlocked(false);
   }
 }
 
