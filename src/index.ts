@@ -4,6 +4,10 @@ export { AtomicInteger } from './atomic/atomic-integer.js';
 export { AtomicIntegerArray } from './atomic/atomic-integer-array.js';
 export { AtomicLong } from './atomic/atomic-long.js';
 export { AtomicLongArray } from './atomic/atomic-long-array.js';
+export { AtomicRecord } from './atomic/atomic-record.js';
+export { AtomicReferenceArray } from './atomic/atomic-reference-array.js';
+export { Lazy } from './atomic/lazy.js';
+export { ThreadLocal } from './atomic/thread-local.js';
 export { LoadingCache } from './cache/loading-cache.js';
 export { type Memoized, type MemoizedResult, type MemoizeOptions, memoize } from './cache/memoize.js';
 export type {
@@ -20,6 +24,20 @@ export { StalledError } from './heap/backoff.js';
 export { type HeapStats, heapStats, type ObjectStats } from './heap/stats.js';
 export type { Subscription } from './heap/subscription.js';
 export type { AsyncWaitOptions, WaitOptions } from './heap/waiting.js';
+export { Condition } from './locks/condition.js';
+export { CountDownLatch } from './locks/count-down-latch.js';
+export { CyclicBarrier } from './locks/cyclic-barrier.js';
+export { BrokenBarrierError, DeadlockError } from './locks/errors.js';
+export type { Guard } from './locks/guard.js';
+export { Guarded } from './locks/guarded.js';
+export { KeyedMutex } from './locks/keyed-mutex.js';
+export type { LockSide } from './locks/lock-side.js';
+export { Mutex, type MutexOptions } from './locks/mutex.js';
+export type { Permit } from './locks/permit.js';
+export { ReadWriteLock, type ReadWriteLockOptions } from './locks/read-write-lock.js';
+export { ReentrantMutex } from './locks/reentrant-mutex.js';
+export { type PermitOptions, Semaphore } from './locks/semaphore.js';
+export type { WriteGuard } from './locks/write-guard.js';
 export {
   DestroyedError,
   HeapFullError,

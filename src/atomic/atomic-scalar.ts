@@ -1,7 +1,7 @@
 import type { Handle } from '../heap/handle.js';
 import { Cell } from '../heap/layout.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { checkFunction } from '../locks/arguments.js';
+import { requireFunction } from '../platform/checks.js';
 import type { Scalar } from './scalars.js';
 
 /** Applies `fn` to the value `offset` words into a cell's data, and returns the values before and after. */
@@ -12,7 +12,7 @@ export function updateScalar<T>(
   method: string,
   fn: (value: T) => T,
 ): [T, T] {
-  checkFunction(handle.name, method, fn);
+  requireFunction(handle.name, `${method}()`, fn);
   for (;;) {
     const before = scalar.load(handle.cell() + Cell.DATA + offset);
     const after = scalar.check(handle.name, fn(before));

@@ -2,12 +2,6 @@ import { describe, InvalidArgumentError } from '../platform/errors.js';
 
 export const MAX_COUNT: number = 2 ** 31 - 1;
 
-export function checkFunction(name: string | undefined, method: string, fn: unknown): void {
-  if (typeof fn !== 'function') {
-    throw new InvalidArgumentError(name, `${method}() takes a function, not ${describe(fn)}.`);
-  }
-}
-
 /** `name` may be a constructor's argument that has not been checked yet. */
 export function checkInteger(name: unknown, what: string, value: number, least: number, most: number): void {
   if (!Number.isInteger(value) || value < least || value > most) {

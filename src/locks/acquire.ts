@@ -1,0 +1,209 @@
+/** The three ways to take any lock, and running a function while holding one. */
+
+import { Cell } from '../heap/layout.js';
+import { ints, tiny } from '../heap/memory.js';
+import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { isThenable, requireFunction } from '../platform/checks.js';
+import { OnecopyError } from '../platform/errors.js';
+import { DeadlockWatch, selfDeadlock } from './deadlock.js';
+import { Guard } from './guard.js';
+import type { Hold } from './hold.js';
+import { type Claim, type Lock, Outcome, type Request } from './lock.js';
+import { block, Inquiry, suspend, unlessStalled, type Wait } from './parking.js';
+
+/** A request, and the class of what its caller gets. */
+export interface Order<H extends Hold> extends Request {
+  readonly Hold: new (lock: Lock, weight: number, abandoned: boolean) => H;
+}
+
+export const EXCLUSIVE: Order<Guard> = { weight: 1, shared: false, Hold: Guard };
+
+const SPINS: number = 4;
+const FIRST_NAP_MS: number = 0.05;
+const LONGEST_NAP_MS: number = 1;
+
+function holdFor<H extends Hold>(lock: Lock, order: Order<H>, outcome: Outcome): H {
+  return new order.Hold(lock, order.weight, outcome === Outcome.ABANDONED);
+}
+
+/** A claim's time in the queue. */
+class Turn implements Wait<Outcome> {
+  readonly handle: Lock['handle'];
+  readonly operation: string;
+  readonly timeout: number;
+  readonly #lock: Lock;
+  readonly #claim: Claim;
+  #watch: DeadlockWatch | undefined = undefined;
+  #nap: number = FIRST_NAP_MS;
+
+  constructor(lock: Lock, claim: Claim, operation: string, timeout: number) {
+    this.handle = lock.handle;
+    this.operation = operation;
+    this.timeout = timeout;
+    this.#lock = lock;
+    this.#claim = claim;
+    lock.enter(claim);
+  }
+
+  attempt(inquiry: Inquiry | undefined): Outcome | undefined {
+    const [lock, claim] = [this.#lock, this.#claim];
+    if (!lock.isNext(claim)) return undefined;
+    const outcome = lock.take(claim);
+    if (outcome !== Outcome.REFUSED || inquiry === undefined) return outcome || undefined;
+    const obstacles = lock.obstacles(claim);
+    if (inquiry.anyDead(obstacles.weights.keys())) return lock.take(claim) || undefined;
+    if (claim.blocking && this.timeout === Number.POSITIVE_INFINITY) {
+      this.#watch ??= new DeadlockWatch(lock, claim);
+      this.#watch.look(obstacles);
+    }
+    return undefined;
+  }
+
+  /**
+   * Being woken only to find the lock taken again means that it is in heavy use. Asking for another wake-up
+   * at once would cost its holder a system call at every unlock, so the waiter first stays away a little.
+   */
+  woken(): Outcome | undefined {
+    if (this.#lock.ordered || tiny) return undefined;
+    const outcome = this.#lock.take(this.#lock.claim(this.#claim.request, true));
+    if (outcome !== Outcome.REFUSED) return outcome;
+    const destroyed = this.handle.cell() + Cell.DESTROYED;
+    Atomics.wait(ints, destroyed, 0, this.#nap);
+    this.#nap = Math.min(2 * this.#nap, LONGEST_NAP_MS);
+    return undefined;
+  }
+
+  leave(): void {
+    this.#watch?.end();
+    this.#lock.leave(this.#claim);
+  }
+}
+
+/** Blocks until the request is granted. `operation` names the asynchronous method. */
+export function takeSync(lock: Lock, request: Request, operation: string, options?: WaitOptions): Outcome {
+  const timeout = timeoutOf(lock.handle.name, options);
+  requireBlocking(lock.handle.name, operation);
+  const claim = lock.claim(request, true);
+  let outcome = lock.take(claim);
+  for (let spins = lock.ordered || tiny ? 0 : SPINS; outcome === Outcome.REFUSED && spins > 0; spins--) {
+    outcome = lock.take(claim);
+  }
+  if (outcome !== Outcome.REFUSED) return outcome;
+  if (timeout === Number.POSITIVE_INFINITY && lock.excludesItself(request)) throw selfDeadlock(lock, request);
+  return block(new Turn(lock, claim, operation, timeout));
+}
+
+/** Calls `use` in the job in which the request is granted: this one, if it need not wait. May throw. */
+export function takeAsync<R>(
+  lock: Lock,
+  request: Request,
+  operation: string,
+  options: AsyncWaitOptions | undefined,
+  use: (outcome: Outcome) => R | PromiseLike<R>,
+): R | PromiseLike<R> {
+  const timeout = timeoutOf(lock.handle.name, options);
+  const signal = options?.signal;
+  signal?.throwIfAborted();
+  const claim = lock.claim(request, false);
+  const outcome = lock.isNext(claim) && unlessStalled((): Outcome => lock.take(claim));
+  return outcome ? use(outcome) : suspend(new Turn(lock, claim, operation, timeout), claim, signal, use);
+}
+
+export function acquireSync<H extends Hold>(
+  lock: Lock,
+  order: Order<H>,
+  operation: string,
+  options?: WaitOptions,
+): H {
+  return holdFor(lock, order, takeSync(lock, order, operation, options));
+}
+
+export async function acquire<H extends Hold>(
+  lock: Lock,
+  order: Order<H>,
+  operation: string,
+  options?: AsyncWaitOptions,
+): Promise<H> {
+  return takeAsync(lock, order, operation, options, (outcome: Outcome): H => holdFor(lock, order, outcome));
+}
+
+/** Before it gives up it asks the runtime about those in the way, since it will not be there to hear later. */
+export function tryAcquire<H extends Hold>(lock: Lock, order: Order<H>): H | undefined {
+  const claim = lock.claim(order, false);
+  let outcome = lock.take(claim);
+  while (outcome === Outcome.REFUSED) {
+    if (!new Inquiry().anyDead(lock.obstacles(claim).weights.keys())) return undefined;
+    outcome = lock.take(claim);
+  }
+  return holdFor(lock, order, outcome);
+}
+
+/** Calls `fn`, and `finish` as soon as it has returned or thrown, or the promise it returned has settled. */
+export function finishing<R>(fn: () => R, finish: () => void): R {
+  let pending = false;
+  try {
+    const result = fn();
+    if (!isThenable(result)) return result;
+    const settled = Promise.resolve(result).then(
+      (value: unknown): unknown => {
+        finish();
+        return value;
+      },
+      (error: unknown): never => {
+        finish();
+        throw error;
+      },
+    );
+    pending = true;
+    return settled as R;
+  } finally {
+    if (!pending) finish();
+  }
+}
+
+export async function run<H extends Hold, R>(
+  lock: Lock,
+  order: Order<H>,
+  operation: string,
+  fn: (hold: H) => R | PromiseLike<R>,
+  options?: AsyncWaitOptions,
+): Promise<R> {
+  requireFunction(lock.handle.name, `${operation}()`, fn);
+  return takeAsync(lock, order, operation, options, (outcome: Outcome): R | PromiseLike<R> => {
+    const hold = holdFor(lock, order, outcome);
+    return finishing(
+      (): R | PromiseLike<R> => fn(hold),
+      (): void => hold[Symbol.dispose](),
+    );
+  });
+}
+
+export function runSync<H extends Hold, R>(
+  lock: Lock,
+  order: Order<H>,
+  fn: (hold: H) => R,
+  options?: WaitOptions,
+): R {
+  requireFunction(lock.handle.name, 'runSync()', fn);
+  return runHolding(lock.handle.name, acquireSync(lock, order, 'run', options), fn);
+}
+
+/** Calls a synchronous `fn`, and then releases. */
+export function runHolding<H extends Hold, R>(name: string, hold: H, fn: (hold: H) => R): R {
+  try {
+    return refusePromise(name, fn(hold), 'Use await run() for an async function.');
+  } finally {
+    hold[Symbol.dispose]();
+  }
+}
+
+/** The rest of an async function would run without the lock, silently. */
+export function refusePromise<R>(name: string, result: R, advice: string): R {
+  if (!isThenable(result)) return result;
+  if (result instanceof Promise) result.catch((): void => {});
+  throw new OnecopyError(
+    'ERR_ASYNC_CALLBACK',
+    name,
+    `the function returned a promise, which the lock would not cover. ${advice}`,
+  );
+}

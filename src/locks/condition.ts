@@ -1,0 +1,152 @@
+import type { Handle } from '../heap/handle.js';
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { describe, InvalidArgumentError, quote } from '../platform/errors.js';
+import { EXCLUSIVE, takeAsync, takeSync } from './acquire.js';
+import { nameIn } from './arguments.js';
+import { Guard } from './guard.js';
+import { GRANT, type Grant, Holds, heldGrant } from './hold.js';
+import { Outcome } from './lock.js';
+import { Mutex } from './mutex.js';
+import { Bench, countWaiting, notifyEvery, notifyOne } from './notices.js';
+import { block, type Inquiry, suspend, type Wait } from './parking.js';
+import { Waiter } from './queue.js';
+import { ReentrantMutex } from './reentrant-mutex.js';
+import { lockSpec } from './word-lock.js';
+
+/** One call's wait, from giving up the mutex to having it back. */
+class Absence implements Wait<true> {
+  readonly handle: Handle;
+  readonly operation: string = 'wait';
+  readonly timeout: number;
+  readonly waiter: Waiter = new Waiter();
+  readonly #bench: Bench;
+  readonly #grant: Grant;
+
+  constructor(handle: Handle, bench: Bench, grant: Grant, timeout: number) {
+    this.handle = handle;
+    this.timeout = timeout;
+    this.#bench = bench;
+    this.#grant = grant;
+    bench.join(this.waiter);
+    grant.holds = Holds.LATER;
+    grant.lock.release(grant.weight);
+  }
+
+  attempt(inquiry: Inquiry | undefined): true | undefined {
+    this.#grant.lock.handle.cell();
+    if (this.waiter.previous !== undefined) return undefined;
+    return this.#bench.poll(this.waiter, inquiry, false) || undefined;
+  }
+
+  withdraw(): true | undefined {
+    return this.#bench.poll(this.waiter, undefined, true) || undefined;
+  }
+
+  leave(): void {
+    // Only an error leaves the waiter queued, and the next must not wait for the mutex to hear of it.
+    if (this.waiter.queued) this.#bench.dismiss(this.waiter);
+  }
+
+  /** Gives the mutex, just taken again, back to the guard. */
+  restore(outcome: Outcome): void {
+    const grant = this.#grant;
+    grant.abandoned ||= outcome === Outcome.ABANDONED;
+    // The guard may have been disposed of by a caller that did not await the wait.
+    if (grant.holds === Holds.NO) grant.lock.release(grant.weight);
+    else grant.holds = Holds.YES;
+  }
+
+  finish(): void {
+    if (this.#grant.holds === Holds.LATER) this.#grant.holds = Holds.NO;
+    this.#bench.finish();
+  }
+}
+
+/** Lets the holder of a mutex wait until another tells it that the state has changed. Wait in a loop. */
+export class Condition extends SharedObject {
+  readonly #mutex: Handle;
+  readonly #bench: Bench;
+
+  /** Opens the condition of that name. Every opener gives the same `mutex`. */
+  constructor(name: string, mutex: Mutex | ReentrantMutex) {
+    if (!(mutex instanceof Mutex || mutex instanceof ReentrantMutex)) {
+      const message = `a Condition needs a Mutex or a ReentrantMutex, not ${describe(mutex)}.`;
+      throw new InvalidArgumentError(nameIn(name), message);
+    }
+    super(name, lockSpec('Condition', `mutex ${JSON.stringify(mutex.name)}`));
+    this.#mutex = mutex[HANDLE];
+    this[HANDLE].local ??= new Bench(this[HANDLE], false);
+    this.#bench = this[HANDLE].local as Bench;
+  }
+
+  #grantOf(guard: Guard, method: string): Grant {
+    this.#mutex.cell();
+    if (guard instanceof Guard && guard[GRANT].lock.handle === this.#mutex) return heldGrant(guard, method);
+    const given = guard instanceof Guard ? `one of ${quote(guard[GRANT].lock.handle.name)}` : describe(guard);
+    throw new InvalidArgumentError(
+      this.name,
+      `${method}() takes a guard of ${quote(this.#mutex.name)}, not ${given}.`,
+    );
+  }
+
+  /**
+   * Releases the guard's mutex and starts to wait, atomically, and resolves once notified. The guard has the
+   * mutex back before the promise settles, also after a timeout or an abort. Waits without blocking.
+   */
+  async wait(guard: Guard, options?: AsyncWaitOptions): Promise<void> {
+    const timeout = timeoutOf(this.name, options);
+    const signal = options?.signal;
+    const grant = this.#grantOf(guard, 'wait');
+    signal?.throwIfAborted();
+    const absence = new Absence(this[HANDLE], this.#bench, grant, timeout);
+    try {
+      await suspend(absence, absence.waiter, signal, (): void => {});
+    } finally {
+      try {
+        await takeAsync(grant.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void =>
+          absence.restore(got),
+        );
+      } finally {
+        absence.finish();
+      }
+    }
+  }
+
+  /** As `wait`, but blocks. If taking the mutex back throws `DeadlockError`, the guard no longer holds it. */
+  waitSync(guard: Guard, options?: WaitOptions): void {
+    const timeout = timeoutOf(this.name, options);
+    const grant = this.#grantOf(guard, 'waitSync');
+    requireBlocking(this.name, 'wait');
+    const absence = new Absence(this[HANDLE], new Bench(this[HANDLE], true), grant, timeout);
+    try {
+      block(absence);
+    } finally {
+      try {
+        absence.restore(takeSync(grant.lock, EXCLUSIVE, 'wait'));
+      } finally {
+        absence.finish();
+      }
+    }
+  }
+
+  /** Wakes one waiter, if there is one. Atomic; waits for no holder. The mutex need not be held. */
+  notify(): void {
+    notifyOne(this[HANDLE]);
+  }
+
+  /** Wakes every waiter. Atomic; waits for no holder. The mutex need not be held. */
+  notifyAll(): void {
+    notifyEvery(this[HANDLE]);
+  }
+
+  /** How many calls are waiting to be notified at this instant. For monitoring; waits for no holder. */
+  get waiting(): number {
+    return countWaiting(this[HANDLE]);
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return { mutex: this.#mutex.name, waiting: this.waiting };
+  }
+}

@@ -1,0 +1,90 @@
+import { Cell } from '../heap/layout.js';
+import { words } from '../heap/memory.js';
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { isThenable, requireFunction } from '../platform/checks.js';
+import { describe, InvalidArgumentError } from '../platform/errors.js';
+import { Builtin, builtinOf } from '../values/builtins.js';
+import { encode } from '../values/encode.js';
+import type { DeepReadonly, Storable } from '../values/types.js';
+import { storeValue } from '../values/value-block.js';
+import { acquireSync, EXCLUSIVE, refusePromise, run } from './acquire.js';
+import { nameIn } from './arguments.js';
+import { LockedValue, valueSpec } from './locked-value.js';
+import { WordLock } from './word-lock.js';
+
+const DRAFTABLE: readonly Builtin[] = [
+  Builtin.OBJECT,
+  Builtin.BARE_OBJECT,
+  Builtin.ARRAY,
+  Builtin.MAP,
+  Builtin.SET,
+];
+
+/** A value and the lock that protects it. An update that throws, or whose thread dies, changes nothing. */
+export class Guarded<T extends object> extends SharedObject {
+  readonly #lock: WordLock;
+  readonly #value: LockedValue;
+
+  /** `initial` is an object, an array, a `Map` or a `Set`, and counts only if this call creates the object. */
+  constructor(name: string, initial: Storable<T>) {
+    const encoded = encode(nameIn(name), initial).clone();
+    if (typeof initial !== 'object' || initial === null || !DRAFTABLE.includes(builtinOf(initial))) {
+      throw new InvalidArgumentError(
+        nameIn(name),
+        `a Guarded holds a plain object, an array, a Map or a Set, not ${describe(initial)}. Wrap it: { value }.`,
+      );
+    }
+    super(
+      name,
+      valueSpec('Guarded', (cell: number): void => {
+        const block = storeValue(encoded);
+        words[cell + Cell.ROOT] = block;
+      }),
+    );
+    this.#lock = WordLock.of(this[HANDLE]);
+    this.#value = new LockedValue(this[HANDLE]);
+  }
+
+  /** The last committed value, deeply frozen. Atomic; never waits, even during an update. */
+  get(): DeepReadonly<T> {
+    return this.#value.read()?.value as DeepReadonly<T>;
+  }
+
+  /**
+   * Runs `fn` once, under the lock, on a private copy that it may change, and resolves to its result. The copy
+   * is committed, atomically, when `fn` returns or its promise fulfils. Waits without blocking.
+   */
+  async update<R>(fn: (draft: T) => R | PromiseLike<R>, options?: AsyncWaitOptions): Promise<R> {
+    requireFunction(this.name, 'update()', fn);
+    const change = (): R | Promise<R> => {
+      const draft = this.#value.draft() as T;
+      const commit = (result: R): R => {
+        this.#value.commit(draft);
+        return result;
+      };
+      const result = fn(draft);
+      return isThenable(result) ? Promise.resolve(result as PromiseLike<R>).then(commit) : commit(result);
+    };
+    return run(this.#lock, EXCLUSIVE, 'update', change, options);
+  }
+
+  /** As `update`, for a synchronous `fn`. Blocks; throws `DeadlockError` if the lock could never be had. */
+  updateSync<R>(fn: (draft: T) => R, options?: WaitOptions): R {
+    requireFunction(this.name, 'updateSync()', fn);
+    const guard = acquireSync(this.#lock, EXCLUSIVE, 'update', options);
+    try {
+      const draft = this.#value.draft() as T;
+      const result = refusePromise(this.name, fn(draft), 'Use await update() for an async function.');
+      this.#value.commit(draft);
+      return result;
+    } finally {
+      guard.unlock();
+    }
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return this.get();
+  }
+}

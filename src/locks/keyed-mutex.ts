@@ -1,0 +1,101 @@
+import type { Handle } from '../heap/handle.js';
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { stageKey } from '../values/keys.js';
+import type { Key } from '../values/types.js';
+import { acquire, acquireSync, EXCLUSIVE, run, runSync, tryAcquire } from './acquire.js';
+import { CountedLock } from './counted-lock.js';
+import type { Guard } from './guard.js';
+import type { Claim, Outcome } from './lock.js';
+import { lockSpec } from './word-lock.js';
+
+/** The lock of one key. Its thread remembers it only while holding it or waiting for it. */
+class KeyLock extends CountedLock {
+  readonly #active: Map<Key, KeyLock>;
+
+  constructor(handle: Handle, key: Key, active: Map<Key, KeyLock>) {
+    super(handle, key, 1);
+    this.#active = active;
+  }
+
+  override take(claim: Claim): Outcome {
+    const outcome = super.take(claim);
+    if (!claim.queued) this.#register();
+    return outcome;
+  }
+
+  override release(weight: number): void {
+    super.release(weight);
+    this.#register();
+  }
+
+  override enter(claim: Claim): void {
+    super.enter(claim);
+    this.#register();
+  }
+
+  override leave(claim: Claim): void {
+    super.leave(claim);
+    this.#register();
+  }
+
+  #register(): void {
+    if (this.idle) this.#active.delete(this.key as Key);
+    else this.#active.set(this.key as Key, this);
+  }
+}
+
+/** A fair mutex for every key. Different keys never wait for each other, and a key not in use takes no memory. */
+export class KeyedMutex<K extends Key = Key> extends SharedObject {
+  readonly #active: Map<Key, KeyLock>;
+
+  constructor(name: string) {
+    super(name, lockSpec('KeyedMutex'));
+    this[HANDLE].local ??= new Map();
+    this.#active = this[HANDLE].local as Map<Key, KeyLock>;
+  }
+
+  #lockOf(key: K): KeyLock {
+    const known = this.#active.get(key);
+    if (known !== undefined) return known;
+    this[HANDLE].cell();
+    // Only to refuse a bad key: `undefined` would otherwise pass for a lock without keys.
+    stageKey(this.name, key);
+    return new KeyLock(this[HANDLE], key, this.#active);
+  }
+
+  /** Whether a guard holds `key` at this instant. For monitoring; waits for no holder. */
+  isLocked(key: K): boolean {
+    return this.#lockOf(key).inUse !== 0;
+  }
+
+  /** Resolves to a guard once `key` is free. Atomic; waits without blocking. */
+  async lock(key: K, options?: AsyncWaitOptions): Promise<Guard> {
+    return acquire(this.#lockOf(key), EXCLUSIVE, 'lock', options);
+  }
+
+  /** Blocks until `key` is free. Atomic. Throws `DeadlockError` if it never could be. */
+  lockSync(key: K, options?: WaitOptions): Guard {
+    return acquireSync(this.#lockOf(key), EXCLUSIVE, 'lock', options);
+  }
+
+  /** A guard, or `undefined` if `key` is held or has waiters. Atomic; waits for no holder. */
+  tryLock(key: K): Guard | undefined {
+    return tryAcquire(this.#lockOf(key), EXCLUSIVE);
+  }
+
+  /** Runs `fn` once, holding `key` until it ends or its promise settles. Waits without blocking. */
+  async run<R>(key: K, fn: (guard: Guard) => R | PromiseLike<R>, options?: AsyncWaitOptions): Promise<R> {
+    return run(this.#lockOf(key), EXCLUSIVE, 'run', fn, options);
+  }
+
+  /** Runs a synchronous `fn` once, holding `key`. Blocks as `lockSync` does. */
+  runSync<R>(key: K, fn: (guard: Guard) => R, options?: WaitOptions): R {
+    return runSync(this.#lockOf(key), EXCLUSIVE, fn, options);
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return { keysInUseInThisThread: this.#active.size };
+  }
+}

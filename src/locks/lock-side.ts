@@ -1,0 +1,41 @@
+import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { acquire, acquireSync, type Order, run, runSync, tryAcquire } from './acquire.js';
+import type { Guard } from './guard.js';
+import type { Lock } from './lock.js';
+
+/** The read side or the write side of a `ReadWriteLock`. It is used as a `Mutex` is. */
+export class LockSide<G extends Guard> {
+  readonly #lock: Lock;
+  readonly #order: Order<G>;
+
+  /** @internal */
+  constructor(lock: Lock, order: Order<G>) {
+    this.#lock = lock;
+    this.#order = order;
+  }
+
+  /** Resolves to a guard once this side can be had. Atomic; waits without blocking. */
+  lock(options?: AsyncWaitOptions): Promise<G> {
+    return acquire(this.#lock, this.#order, 'lock', options);
+  }
+
+  /** Blocks until this side can be had. Atomic. Throws `DeadlockError` if it never could be. */
+  lockSync(options?: WaitOptions): G {
+    return acquireSync(this.#lock, this.#order, 'lock', options);
+  }
+
+  /** A guard, or `undefined` if a holder or a waiter comes first. Atomic; waits for no holder. */
+  tryLock(): G | undefined {
+    return tryAcquire(this.#lock, this.#order);
+  }
+
+  /** Runs `fn` once, holding this side until it ends or its promise settles. Waits without blocking. */
+  run<R>(fn: (guard: G) => R | PromiseLike<R>, options?: AsyncWaitOptions): Promise<R> {
+    return run(this.#lock, this.#order, 'run', fn, options);
+  }
+
+  /** Runs a synchronous `fn` once, holding this side. Blocks as `lockSync` does. */
+  runSync<R>(fn: (guard: G) => R, options?: WaitOptions): R {
+    return runSync(this.#lock, this.#order, fn, options);
+  }
+}

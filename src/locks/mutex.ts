@@ -1,0 +1,68 @@
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { requireFunction } from '../platform/checks.js';
+import { host } from '../platform/host.js';
+import { acquire, acquireSync, EXCLUSIVE, run, runHolding, tryAcquire } from './acquire.js';
+import { checkChoice, checkOptions } from './arguments.js';
+import { Guard } from './guard.js';
+import { FAIR, lockSpec, WordLock } from './word-lock.js';
+
+export interface MutexOptions {
+  /** First come, first served. If left out, an existing mutex keeps its setting and a new one is not fair. */
+  readonly fair?: boolean | undefined;
+}
+
+/** A lock that one guard holds at a time, among all threads and tasks. It is released if its thread dies. */
+export class Mutex extends SharedObject {
+  readonly #lock: WordLock;
+
+  constructor(name: string, options: MutexOptions = {}) {
+    checkOptions(name, options, ['fair']);
+    const { fair } = options;
+    checkChoice(name, 'fair', fair, [true, false]);
+    super(name, { ...lockSpec('Mutex', fair ? FAIR : 'fair: false'), anySettings: fair === undefined });
+    this.#lock = WordLock.of(this[HANDLE]);
+  }
+
+  /** Whether a guard holds the mutex at this instant. For monitoring; never waits. */
+  get isLocked(): boolean {
+    return this.#lock.holder !== undefined;
+  }
+
+  /** Resolves to a guard once the mutex is free. Atomic; waits without blocking. */
+  lock(options?: AsyncWaitOptions): Promise<Guard> {
+    return acquire(this.#lock, EXCLUSIVE, 'lock', options);
+  }
+
+  /** Blocks until the mutex is free. Atomic. Throws `DeadlockError` if it never could be. */
+  lockSync(options?: WaitOptions): Guard {
+    return this.#lockSync('lock', options);
+  }
+
+  #lockSync(operation: string, options: WaitOptions | undefined): Guard {
+    const lock = this.#lock;
+    if (options === undefined && host.canBlock() && lock.grab()) return new Guard(lock, 1, false);
+    return acquireSync(lock, EXCLUSIVE, operation, options);
+  }
+
+  /** A guard, or `undefined` if the mutex is held or, being fair, has waiters. Atomic; never waits. */
+  tryLock(): Guard | undefined {
+    return tryAcquire(this.#lock, EXCLUSIVE);
+  }
+
+  /** Runs `fn` once, holding the mutex until it ends or its promise settles. Waits without blocking. */
+  run<R>(fn: (guard: Guard) => R | PromiseLike<R>, options?: AsyncWaitOptions): Promise<R> {
+    return run(this.#lock, EXCLUSIVE, 'run', fn, options);
+  }
+
+  /** Runs a synchronous `fn` once, holding the mutex. Blocks as `lockSync` does. */
+  runSync<R>(fn: (guard: Guard) => R, options?: WaitOptions): R {
+    requireFunction(this.name, 'runSync()', fn);
+    return runHolding(this.name, this.#lockSync('run', options), fn);
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return { locked: this.isLocked, fair: this.#lock.ordered };
+  }
+}

@@ -1,0 +1,173 @@
+/**
+ * Sleeping until an attempt succeeds, by blocking or asynchronously.
+ *
+ * Nothing is handed to a sleeper. A change raises the cell's signal, every thread that sleeps on it looks
+ * again, and each takes what it may. So no wake-up is meant for one waiter, and none can be lost with a
+ * waiter that gives up or dies. A thread arms the signal before each attempt (see signal.ts), and sleeps for
+ * at most a slice, after which it asks the runtime whether those it waits for are still alive.
+ *
+ * An asynchronous waiter makes its attempts in its own continuation. It therefore gets nothing while its
+ * thread is blocked, and what it does on success runs in the same job and in its caller's async context.
+ */
+import { StalledError } from '../heap/backoff.js';
+import type { Handle } from '../heap/handle.js';
+import { Cell, type Token } from '../heap/layout.js';
+import { ints } from '../heap/memory.js';
+import { arm } from '../heap/signal.js';
+import { probe, setBlocked } from '../heap/threads.js';
+import { SLICE_MS, sleepAsync } from '../heap/waiting.js';
+import { TimeoutError } from '../platform/errors.js';
+import { host } from '../platform/host.js';
+import type { Waiter } from './queue.js';
+
+/** One round of asking the runtime who is alive. A question costs a system call, so each is asked once. */
+export class Inquiry {
+  readonly #alive: Set<Token> = new Set();
+
+  anyDead(tokens: Iterable<Token>): boolean {
+    let found = false;
+    for (const token of tokens) {
+      if (this.#alive.has(token)) continue;
+      if (probe(token)) this.#alive.add(token);
+      else found = true;
+    }
+    return found;
+  }
+}
+
+export interface Wait<T> {
+  readonly handle: Handle;
+  /** The asynchronous method's name, such as `lock`. */
+  readonly operation: string;
+  readonly timeout: number;
+  /** Completes the wait if it can, and otherwise returns `undefined`. Gets an inquiry about once a slice. */
+  attempt(inquiry: Inquiry | undefined): T | undefined;
+  /** Gives up, in one step with a last look: a result means that it was too late to. */
+  withdraw?(): T | undefined;
+  /** A blocking waiter's chance to act after a wake-up, before it asks for another. */
+  woken?(): T | undefined;
+  /** Called once, however the wait ends. */
+  leave(): void;
+}
+
+/** Blocks until the wait is over. */
+export function block<T>(wait: Wait<T>): T {
+  const { handle, timeout } = wait;
+  let inquired = host.now();
+  const deadline = inquired + timeout;
+  setBlocked(true);
+  try {
+    for (let slept = false; ; ) {
+      const now = host.now();
+      // Wake-ups that keep coming must not put the inquiry off.
+      const due = slept || now >= deadline || now - inquired >= SLICE_MS;
+      if (due) inquired = now;
+      const signal = handle.cell() + Cell.SIGNAL;
+      const armed = arm(signal);
+      let result = wait.attempt(due ? new Inquiry() : undefined);
+      if (result === undefined && now >= deadline) {
+        result = wait.withdraw?.();
+        if (result === undefined) throw new TimeoutError(handle.name, `${wait.operation}Sync()`, timeout);
+      }
+      if (result !== undefined) return result;
+      slept = Atomics.wait(ints, signal, armed, Math.min(deadline - now, SLICE_MS)) === 'timed-out';
+      result = slept ? undefined : wait.woken?.();
+      if (result !== undefined) return result;
+    }
+  } finally {
+    setBlocked(false);
+    wait.leave();
+  }
+}
+
+/** A thread's one `Atomics.waitAsync` on a signal, shared by the first waiters of all its queues there. */
+interface Sleep {
+  readonly armed: number;
+  readonly sleepers: Set<(inquiry: Inquiry | undefined) => void>;
+}
+
+interface Watch {
+  sleep: Sleep | undefined;
+  inquired: number;
+}
+
+const watches: WeakMap<Handle, Watch> = new WeakMap();
+
+function sleepOn(handle: Handle, armed: number): Sleep {
+  const watch = watches.get(handle) ?? { sleep: undefined, inquired: host.now() };
+  if (watch.sleep?.armed === armed) return watch.sleep;
+  const sleep: Sleep = { armed, sleepers: new Set() };
+  watch.sleep = sleep;
+  watches.set(handle, watch);
+  sleepAsync(handle.at + Cell.SIGNAL, armed, SLICE_MS).then((slept: boolean): void => {
+    if (watch.sleep === sleep) watch.sleep = undefined;
+    if (sleep.sleepers.size === 0) return;
+    const now = host.now();
+    const inquiry = slept || now - watch.inquired >= SLICE_MS ? new Inquiry() : undefined;
+    if (inquiry !== undefined) watch.inquired = now;
+    for (const wake of sleep.sleepers) wake(inquiry);
+  });
+  return sleep;
+}
+
+/** A page's main thread learns of a death only through its event loop, so for it a stall means "not yet". */
+export function unlessStalled<T>(attempt: () => T | undefined): T | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof StalledError) return undefined;
+    throw error;
+  }
+}
+
+/** Waits without blocking, and passes the result to `use` in the job that got it. `waiter` is in a queue. */
+export async function suspend<T, R>(
+  wait: Wait<T>,
+  waiter: Waiter,
+  signal: AbortSignal | undefined,
+  use: (result: T) => R | PromiseLike<R>,
+): Promise<R> {
+  const { handle, timeout } = wait;
+  let expired = false;
+  let inquiry: Inquiry | undefined;
+  let result: T | undefined;
+  const wake = (found?: Inquiry): void => {
+    inquiry ??= found;
+    waiter.wake?.();
+  };
+  const abort = (): void => wake();
+  const expire = (): void => {
+    expired = true;
+    wake(new Inquiry());
+  };
+  const step = (): T | undefined => {
+    const got = signal?.aborted ? undefined : wait.attempt(inquiry);
+    if (got !== undefined || !(expired || signal?.aborted)) return got;
+    const late = wait.withdraw?.();
+    if (late !== undefined) return late;
+    throw signal?.aborted ? signal.reason : new TimeoutError(handle.name, `${wait.operation}()`, timeout);
+  };
+  // Even without a timeout this timer is needed: a pending Atomics.waitAsync keeps no thread alive.
+  const cancelTimer = host.setTimer(expire, timeout, true);
+  try {
+    signal?.addEventListener('abort', abort);
+    for (;;) {
+      const watching = waiter.previous === undefined || expired || signal?.aborted;
+      const armed = watching ? arm(handle.cell() + Cell.SIGNAL) : undefined;
+      result = unlessStalled(step);
+      if (result !== undefined) break;
+      inquiry = undefined;
+      const sleep = armed === undefined ? undefined : sleepOn(handle, armed);
+      sleep?.sleepers.add(wake);
+      await new Promise<void>((resolve: () => void): void => {
+        waiter.wake = resolve;
+      });
+      sleep?.sleepers.delete(wake);
+    }
+  } finally {
+    cancelTimer();
+    signal?.removeEventListener('abort', abort);
+    wait.leave();
+  }
+  return use(result);
+}

@@ -1,0 +1,36 @@
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import { checkChoice, checkOptions, MAX_COUNT } from './arguments.js';
+import { CountedLock, PREFER_READERS } from './counted-lock.js';
+import { Guard } from './guard.js';
+import { LockSide } from './lock-side.js';
+import { lockSpec } from './word-lock.js';
+import { READ_WEIGHT, WriteGuard } from './write-guard.js';
+
+export interface ReadWriteLockOptions {
+  /** Which side goes first. If left out, an existing lock keeps its setting and a new one prefers writers. */
+  readonly prefer?: 'writers' | 'readers' | undefined;
+}
+
+/** A lock held by any number of readers or by one writer. A thread's holds are released if it dies. */
+export class ReadWriteLock extends SharedObject {
+  readonly read: LockSide<Guard>;
+  readonly write: LockSide<WriteGuard>;
+  readonly #lock: CountedLock;
+
+  constructor(name: string, options: ReadWriteLockOptions = {}) {
+    checkOptions(name, options, ['prefer']);
+    const { prefer } = options;
+    checkChoice(name, 'prefer', prefer, ['writers', 'readers']);
+    const settings = prefer === 'readers' ? PREFER_READERS : "prefer: 'writers'";
+    super(name, { ...lockSpec('ReadWriteLock', settings), anySettings: prefer === undefined });
+    this.#lock = CountedLock.of(this[HANDLE], MAX_COUNT);
+    this.read = new LockSide(this.#lock, { weight: READ_WEIGHT, shared: true, Hold: Guard });
+    this.write = new LockSide(this.#lock, { weight: MAX_COUNT, shared: false, Hold: WriteGuard });
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    const { inUse } = this.#lock;
+    return { readers: inUse === MAX_COUNT ? 0 : inUse, writing: inUse === MAX_COUNT };
+  }
+}

@@ -1,0 +1,63 @@
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import { type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { requireFunction } from '../platform/checks.js';
+import { acquireSync, EXCLUSIVE, refusePromise, run } from './acquire.js';
+import type { Guard } from './guard.js';
+import { lockSpec, WordLock } from './word-lock.js';
+
+/** The guard of this thread's outermost call on each mutex. */
+const outermost: WeakMap<WordLock, Guard> = new WeakMap();
+
+/**
+ * A mutex that its holder can enter again: Java's `synchronized`. It is held only across synchronous code, so
+ * whoever asks for it in the holder's thread is the holder. It is released if its thread dies.
+ */
+export class ReentrantMutex extends SharedObject {
+  readonly #lock: WordLock;
+
+  constructor(name: string) {
+    super(name, lockSpec('ReentrantMutex'));
+    this.#lock = WordLock.of(this[HANDLE]);
+  }
+
+  /** Whether some thread holds the mutex at this instant. For monitoring; never waits. */
+  get isLocked(): boolean {
+    return this.#lock.holder !== undefined;
+  }
+
+  /**
+   * Runs a synchronous `fn` once, holding the mutex. Blocks unless the call is nested in another, whose guard
+   * `fn` then gets. Throws `DeadlockError` if the mutex could never be had.
+   */
+  runSync<R>(fn: (guard: Guard) => R, options?: WaitOptions): R {
+    requireFunction(this.name, 'runSync()', fn);
+    const outer = outermost.get(this.#lock);
+    if (outer?.held) {
+      timeoutOf(this.name, options);
+      this[HANDLE].cell();
+      return this.#call(outer, fn);
+    }
+    const guard = acquireSync(this.#lock, EXCLUSIVE, 'run', options);
+    try {
+      return this.#call(guard, fn);
+    } finally {
+      guard[Symbol.dispose]();
+    }
+  }
+
+  /** Waits for the mutex without blocking, then runs a synchronous `fn` once. `runSync` nests inside it. */
+  async run<R>(fn: (guard: Guard) => R, options?: AsyncWaitOptions): Promise<R> {
+    requireFunction(this.name, 'run()', fn);
+    return run(this.#lock, EXCLUSIVE, 'run', (guard: Guard): R => this.#call(guard, fn), options);
+  }
+
+  #call<R>(guard: Guard, fn: (guard: Guard) => R): R {
+    outermost.set(this.#lock, guard);
+    return refusePromise(this.name, fn(guard), 'Use a Mutex for an async function.');
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return { locked: this.isLocked };
+  }
+}

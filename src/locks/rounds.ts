@@ -1,0 +1,198 @@
+/**
+ * The rounds of a `CyclicBarrier`.
+ *
+ *   Desk.STATE: | round number | how the last round ended |
+ *
+ * A thread has one seat for each round that it has parties in, and its stake is their number. Storing the state
+ * commits the end of a round. The ending is then stamped on that round's seats, so that a slow party still
+ * learns it after many more rounds; everybody finishes the stamping before doing anything else, in case the
+ * thread that ended the round died. A dead seat without a stamp is a party that died waiting.
+ *
+ * Everything happens under the seats' latch, which orders all arrivals before all departures.
+ */
+import type { Handle } from '../heap/handle.js';
+import { Cell, type Token } from '../heap/layout.js';
+import { ints } from '../heap/memory.js';
+import { raise } from '../heap/signal.js';
+import { BrokenBarrierError } from './errors.js';
+import type { Inquiry, Wait } from './parking.js';
+import { Queue, Waiter } from './queue.js';
+import { Desk, Seat, type Seats, tokenOf, withSeats } from './seats.js';
+
+const enum Ending {
+  NONE,
+  COMPLETE,
+  RESET,
+  /** No new round begins until a reset. */
+  BROKEN,
+  MASK = 3,
+}
+
+const enum Party {
+  /** The state when the seat was taken. */
+  ROUND = Seat.DATA,
+  ENDING = Seat.DATA + 1,
+}
+
+/** This thread's parties in one round. */
+interface Round {
+  readonly seat: number;
+  ending: Ending;
+}
+
+function isWaiting(seat: number): boolean {
+  return ints[seat + Party.ENDING] === Ending.NONE;
+}
+
+function stamp({ cell, live, dead }: Seats): void {
+  const state = ints[cell + Desk.STATE];
+  for (const seat of [...live, ...dead]) {
+    if (isWaiting(seat) && ints[seat + Party.ROUND] !== state)
+      ints[seat + Party.ENDING] = state & Ending.MASK;
+  }
+}
+
+function endRound(seats: Seats, ending: Ending): void {
+  const at = seats.cell + Desk.STATE;
+  ints[at] = (ints[at] | Ending.MASK) + 1 + ending;
+  stamp(seats);
+  raise(seats.cell + Cell.SIGNAL);
+}
+
+function isBroken({ cell }: Seats): boolean {
+  return (ints[cell + Desk.STATE] & Ending.MASK) === Ending.BROKEN;
+}
+
+function countWaiting({ live }: Seats): number {
+  return live
+    .filter(isWaiting)
+    .reduce((sum: number, seat: number): number => sum + ints[seat + Seat.STAKE], 0);
+}
+
+/** One thread's side of a barrier. */
+export class Rounds {
+  readonly handle: Handle;
+  /** The asynchronous parties, oldest first. */
+  readonly queue: Queue = new Queue();
+  readonly #parties: number;
+  #current: Round | undefined = undefined;
+
+  constructor(handle: Handle, parties: number) {
+    this.handle = handle;
+    this.#parties = parties;
+  }
+
+  /** Runs `step` once the dead are accounted for and this thread knows how its round ended, if it has. */
+  #visit<R>(step: (seats: Seats) => R): R {
+    return withSeats(this.handle, undefined, (seats: Seats): R => {
+      stamp(seats);
+      if (seats.dead.some(isWaiting)) endRound(seats, Ending.BROKEN);
+      for (const seat of seats.dead) seats.remove(seat);
+      this.#collect(seats);
+      return step(seats);
+    });
+  }
+
+  #collect(seats: Seats): void {
+    const round = this.#current;
+    if (round === undefined || isWaiting(round.seat)) return;
+    round.ending = ints[round.seat + Party.ENDING];
+    seats.remove(round.seat);
+    this.#current = undefined;
+    this.queue.wakeFirst();
+  }
+
+  #end(seats: Seats, ending: Ending): void {
+    endRound(seats, ending);
+    this.#collect(seats);
+  }
+
+  /** Adds a party. Returns its round, and how many parties are still to come. */
+  arrive(): [Round, number] {
+    return this.#visit((seats: Seats): [Round, number] => {
+      const toCome = this.#parties - 1 - countWaiting(seats);
+      if (isBroken(seats)) return [{ seat: 0, ending: Ending.BROKEN }, toCome];
+      if (toCome === 0) {
+        this.#end(seats, Ending.COMPLETE);
+        return [{ seat: 0, ending: Ending.COMPLETE }, toCome];
+      }
+      this.#current ??= { seat: seats.add(), ending: Ending.NONE };
+      ints[this.#current.seat + Party.ROUND] = ints[seats.cell + Desk.STATE];
+      ints[this.#current.seat + Seat.STAKE]++;
+      return [this.#current, toCome];
+    });
+  }
+
+  /** Takes a party out of its round, unless that has ended. */
+  withdraw(round: Round): void {
+    this.#visit((seats: Seats): void => {
+      if (round.ending !== Ending.NONE || --ints[round.seat + Seat.STAKE] !== 0) return;
+      seats.remove(round.seat);
+      this.#current = undefined;
+    });
+  }
+
+  /** Learns of the end of the round, and with an inquiry of deaths that nobody has noticed. */
+  look(inquiry: Inquiry | undefined): { waiting: number; broken: boolean } {
+    inquiry?.anyDead(this.#visit(({ live }: Seats): Token[] => live.filter(isWaiting).map(tokenOf)));
+    return this.#visit((seats: Seats): { waiting: number; broken: boolean } => ({
+      waiting: countWaiting(seats),
+      broken: isBroken(seats),
+    }));
+  }
+
+  reset(): void {
+    this.#visit((seats: Seats): void => this.#end(seats, Ending.RESET));
+  }
+}
+
+/** One party's wait. Its result is how many parties were still to come when it arrived. */
+export class Arrival implements Wait<number> {
+  readonly handle: Handle;
+  readonly operation: string = 'wait';
+  readonly timeout: number;
+  readonly waiter: Waiter = new Waiter();
+  readonly #rounds: Rounds;
+  #round: Round | undefined = undefined;
+  #toCome: number = 0;
+
+  constructor(rounds: Rounds, timeout: number) {
+    this.handle = rounds.handle;
+    this.timeout = timeout;
+    this.#rounds = rounds;
+  }
+
+  attempt(inquiry: Inquiry | undefined): number | undefined {
+    if (this.#round === undefined) [this.#round, this.#toCome] = this.#rounds.arrive();
+    else if (this.#round.ending === Ending.NONE) this.#rounds.look(inquiry);
+    return this.#result();
+  }
+
+  withdraw(): number | undefined {
+    if (this.#round?.ending === Ending.NONE) this.#rounds.withdraw(this.#round);
+    return this.#result();
+  }
+
+  #result(): number | undefined {
+    switch (this.#round?.ending) {
+      case Ending.COMPLETE:
+        return this.#toCome;
+      case Ending.RESET:
+        throw new BrokenBarrierError(
+          this.handle.name,
+          'the barrier was reset during this wait. Wait again to join the new round.',
+        );
+      case Ending.BROKEN:
+        throw new BrokenBarrierError(
+          this.handle.name,
+          'a thread died while it waited at the barrier. Replace it, and call reset().',
+        );
+      default:
+        return undefined;
+    }
+  }
+
+  leave(): void {
+    this.#rounds.queue.remove(this.waiter);
+  }
+}

@@ -1,0 +1,72 @@
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import { type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { acquire, acquireSync, type Order, run, runSync, tryAcquire } from './acquire.js';
+import { checkInteger, MAX_COUNT } from './arguments.js';
+import { CountedLock } from './counted-lock.js';
+import { Permit } from './permit.js';
+import { lockSpec } from './word-lock.js';
+
+export interface PermitOptions {
+  /** How many permits to take, all at once. 1 by default. */
+  readonly permits?: number | undefined;
+}
+
+/** A fixed number of permits, given out first come, first served. A thread's permits return if it dies. */
+export class Semaphore extends SharedObject {
+  /** How many permits there are in all. */
+  readonly permits: number;
+  readonly #lock: CountedLock;
+
+  /** Opens the semaphore of that name. Every opener gives the same number of `permits`. */
+  constructor(name: string, permits: number) {
+    checkInteger(name, 'permits', permits, 1, MAX_COUNT);
+    super(name, lockSpec('Semaphore', `permits ${permits}`));
+    this.permits = permits;
+    this.#lock = CountedLock.of(this[HANDLE], permits);
+  }
+
+  /** How many permits nobody holds at this instant. For monitoring; waits for no holder. */
+  get available(): number {
+    return this.permits - this.#lock.inUse;
+  }
+
+  #order(options: PermitOptions | undefined): Order<Permit> {
+    timeoutOf(this.name, options as WaitOptions | undefined);
+    const { permits = 1 } = options ?? {};
+    checkInteger(this.name, 'permits', permits, 1, this.permits);
+    return { weight: permits, shared: false, Hold: Permit };
+  }
+
+  /** Resolves to a permit once it is this caller's turn. Atomic; waits without blocking. */
+  async acquire(options?: PermitOptions & AsyncWaitOptions): Promise<Permit> {
+    return acquire(this.#lock, this.#order(options), 'acquire', options);
+  }
+
+  /** Blocks until it is this caller's turn. Atomic. Throws `DeadlockError` if it never could be. */
+  acquireSync(options?: PermitOptions & WaitOptions): Permit {
+    return acquireSync(this.#lock, this.#order(options), 'acquire', options);
+  }
+
+  /** A permit, or `undefined` if too few are free or others are waiting. Atomic; waits for no holder. */
+  tryAcquire(options?: PermitOptions): Permit | undefined {
+    return tryAcquire(this.#lock, this.#order(options));
+  }
+
+  /** Runs `fn` once, holding a permit until it ends or its promise settles. Waits without blocking. */
+  async run<R>(
+    fn: (permit: Permit) => R | PromiseLike<R>,
+    options?: PermitOptions & AsyncWaitOptions,
+  ): Promise<R> {
+    return run(this.#lock, this.#order(options), 'run', fn, options);
+  }
+
+  /** Runs a synchronous `fn` once, holding a permit. Blocks as `acquireSync` does. */
+  runSync<R>(fn: (permit: Permit) => R, options?: PermitOptions & WaitOptions): R {
+    return runSync(this.#lock, this.#order(options), fn, options);
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return { permits: this.permits, available: this.available };
+  }
+}

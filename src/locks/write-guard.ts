@@ -1,0 +1,23 @@
+import { OnecopyError } from '../platform/errors.js';
+import { Guard } from './guard.js';
+import { heldGrant } from './hold.js';
+
+export const READ_WEIGHT: number = 1;
+
+/** A held write lock. */
+export class WriteGuard extends Guard {
+  /**
+   * Turns this into a read guard, and returns it. Atomic, so no writer gets in between; waits for no holder.
+   */
+  downgrade(): Guard {
+    const grant = heldGrant(this, 'downgrade');
+    const { lock, weight } = grant;
+    if (weight === READ_WEIGHT) {
+      const message = 'downgrade() was called twice. This is a read guard now: unlock() it.';
+      throw new OnecopyError('ERR_NOT_HELD', lock.handle.name, message);
+    }
+    grant.weight = READ_WEIGHT;
+    lock.release(weight - READ_WEIGHT);
+    return this;
+  }
+}

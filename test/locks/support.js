@@ -1,0 +1,32 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { reportOf } from '../../dist/locks/reports.js';
+import { sharedInts, spawn } from '../support/threads.js';
+
+export async function until(condition) {
+  while (!condition()) await sleep(1);
+}
+
+/**
+ * Resolves once a thread from `spawnWatched` has been blocked on a lock, with no timeout, for long enough to
+ * have told the others.
+ */
+export function blocked({ token }) {
+  return until(() => token[0] !== 0 && reportOf(Atomics.load(token, 0)) !== undefined);
+}
+
+/** As `spawn`, for a thread that `blocked` can watch. */
+export function spawnWatched(body, data) {
+  const token = sharedInts(1);
+  const source = `async (context) => {
+    context.onecopy.heapHandle();
+    Atomics.store(context.data.token, 0, (await context.load('../../dist/heap/self.js')).self.token);
+    return (${body})({ ...context, data: context.data.data });
+  }`;
+  return { ...spawn(source, { token, data }), token };
+}
+
+/** Whether a promise is still pending after everything that is ready to run has run. */
+export async function isPending(promise) {
+  const pending = Symbol();
+  return (await Promise.race([promise, sleep(5, pending)])) === pending;
+}
