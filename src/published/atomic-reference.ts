@@ -1,6 +1,9 @@
 import type { Ref } from '../heap/layout.js';
 import { HANDLE } from '../heap/shared-object.js';
 import { requireFunction, requireSettled } from '../platform/checks.js';
+import type { Loader } from '../refresh/loader.js';
+import type { Refresher, RefreshOptions } from '../refresh/refresher.js';
+import { Schedule } from '../refresh/schedule.js';
 import { beforeWrite, optimistically } from '../snapshot/contention.js';
 import { ANY_EDITION, readCurrent } from '../snapshot/edition.js';
 import { PUBLISHER, type Publisher, valuePublisher } from '../snapshot/publisher.js';
@@ -92,6 +95,11 @@ export class AtomicReference<T = unknown> extends PublishedObject {
       const next = encode(this.name, requireSettled(this.name, 'getAndUpdate()', fn(old)));
       return publishValue(this[HANDLE], next, version) === 0 ? undefined : [old];
     });
+  }
+
+  /** As `SnapshotMap.keepFresh`, with a `load` that returns the value. The initial value is not `ready`. */
+  keepFresh(load: Loader<Storable<T>>, options: RefreshOptions<DeepReadonly<T>>): Refresher {
+    return new Schedule(this[PUBLISHER], load, options);
   }
 
   /** Gives `attempt` the current value and version until it has a result. */

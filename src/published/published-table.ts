@@ -1,7 +1,9 @@
 import { HANDLE } from '../heap/shared-object.js';
 import { timeoutOf } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
-import { batchesOf, type Entries } from '../refresh/loader.js';
+import { batchesOf, type Entries, type Loader } from '../refresh/loader.js';
+import type { Refresher, RefreshOptions } from '../refresh/refresher.js';
+import { Schedule } from '../refresh/schedule.js';
 import { readCurrent } from '../snapshot/edition.js';
 import { hasCurrent } from '../snapshot/lookup.js';
 import { PUBLISHER, type Publisher, tablePublisher } from '../snapshot/publisher.js';
@@ -81,6 +83,15 @@ export abstract class PublishedTable<K extends Key, V, E, S extends TableView<K,
     } finally {
       staged.discard();
     }
+  }
+
+  /**
+   * Replaces the contents with what `load` returns, now and then once a period. Any number of threads may call
+   * it: one of them runs its `load` each period, and another takes over if that one dies or stops. Each load
+   * is published atomically or not at all, and a failed one is retried. Never waits.
+   */
+  keepFresh(load: Loader<Entries<E>>, options: RefreshOptions<S>): Refresher {
+    return new Schedule(this[PUBLISHER], load, options);
   }
 
   /** The current version, for many reads and across awaits. Release it when done. Atomic, and never waits. */

@@ -7,21 +7,29 @@
  */
 import { describe, InvalidArgumentError, LimitError, TimeoutError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
+import { versionOf } from '../snapshot/edition.js';
+import type { Publisher, Staged } from '../snapshot/publisher.js';
 import { nothingLoadedError, refusedError } from './errors.js';
 import type { Journal } from './journal.js';
-import { type LoadContext, type Loader, type TargetKind, UNCHANGED } from './loader.js';
+import {
+  batchesOf,
+  type Entries,
+  type LoadContext,
+  type Loader,
+  type TargetKind,
+  UNCHANGED,
+} from './loader.js';
 import type { Settings } from './options.js';
-import type { Candidate, Target } from './target.js';
 
 const LONGEST_STAMP: number = 4096;
 
 /** How long an aborted loader is given to clean up before it is no longer waited for. */
 export const WIND_DOWN_MS: number = 1000;
 
-export interface Job<Data, View, Previous> {
-  readonly target: Target<Data, View, Previous>;
-  readonly loader: Loader<Data>;
-  readonly settings: Settings<View, Previous>;
+export interface Job<View> {
+  readonly target: Publisher<View>;
+  readonly loader: Loader<unknown>;
+  readonly settings: Settings<View>;
   readonly journal: Journal;
 }
 
@@ -34,18 +42,17 @@ export interface Verdicts {
   ended(): void;
 }
 
-export class Load<Data, View, Previous> {
-  readonly #job: Job<Data, View, Previous>;
+export class Load<View> {
+  readonly #job: Job<View>;
   readonly #verdicts: Verdicts;
   readonly #aborter: AbortController = new AbortController();
   #decided: boolean = false;
   #over: boolean = false;
   #deadline: number = 0;
   #cancelTimer: (() => void) | undefined;
-  #candidate: Candidate<View, Previous> | undefined;
   #stamp: string | undefined;
 
-  constructor(job: Job<Data, View, Previous>, verdicts: Verdicts) {
+  constructor(job: Job<View>, verdicts: Verdicts) {
     this.#job = job;
     this.#verdicts = verdicts;
   }
@@ -65,34 +72,44 @@ export class Load<Data, View, Previous> {
 
   /** Aborts the load, which is then neither a success nor a failure. */
   cancel(reason: unknown): void {
-    if (this.#decide()) this.#abort(reason);
+    if (this.#decide()) this.#aborter.abort(reason);
   }
 
   async #perform(): Promise<void> {
-    const { target, loader, settings, journal } = this.#job;
+    const { target, loader, journal } = this.#job;
     const data = await loader(this.#context());
     this.#proceed();
     if (data === UNCHANGED) {
-      if (target.version() === 0) throw nothingLoadedError(target.handle.name);
+      if (versionOf(target.handle) === 0) throw nothingLoadedError(target.handle.name);
       this.#succeed(undefined);
       return;
     }
-    const candidate = await target.stage(data as Data, this.#aborter.signal);
-    this.#candidate = candidate;
+    const { signal } = this.#aborter;
+    const batches =
+      target.handle.label.kind === 'AtomicReference' ? undefined : batchesOf(data as Entries<unknown>);
+    const staged = await target.stage(batches ?? data, { signal, batched: batches !== undefined });
     try {
       this.#proceed();
-      const { validate } = settings;
-      const verdict = validate === undefined || (await validate(...candidate.views()));
+      const accepted = await this.#validate(staged);
       this.#proceed();
-      if (verdict === false) throw refusedError(target.handle.name);
+      if (!accepted) throw refusedError(target.handle.name);
       journal.clearStamp();
-      const version = candidate.publish();
-      // Now, so that the old version is not pinned while others hear of the new one.
-      candidate.discard();
-      this.#succeed(version);
+      this.#succeed(staged.publish());
     } finally {
-      candidate.discard();
+      staged.discard();
     }
+  }
+
+  async #validate(staged: Staged<View>): Promise<boolean> {
+    const { validate } = this.#job.settings;
+    if (validate === undefined) return true;
+    // A validator may never return, and must not keep two versions in memory once the load is aborted.
+    const aborted = new Promise((resolve: (event: unknown) => void): void => {
+      this.#aborter.signal.addEventListener('abort', resolve);
+    });
+    const judge = (next: View, previous: View): Promise<unknown> =>
+      Promise.race([validate(next, previous), aborted]);
+    return (await staged.compare(judge)) !== false;
   }
 
   #context(): LoadContext {
@@ -112,7 +129,7 @@ export class Load<Data, View, Previous> {
       signal,
       name,
       kind: kind as TargetKind,
-      version: target.version(),
+      version: versionOf(target.handle),
       stamp: journal.stamp,
       setStamp,
     };
@@ -139,14 +156,8 @@ export class Load<Data, View, Previous> {
     this.#cancelTimer = host.setTimer((): void => this.#end(), WIND_DOWN_MS, false);
     if (!this.#decide()) return;
     const error = new TimeoutError(this.#job.target.handle.name, 'load()', this.#job.settings.timeout);
-    this.#abort(error);
+    this.#aborter.abort(error);
     this.#verdicts.failed(error);
-  }
-
-  #abort(reason: unknown): void {
-    this.#aborter.abort(reason);
-    // A validator may never return, so the version is not left for it to free.
-    this.#candidate?.discard();
   }
 
   #end(): void {

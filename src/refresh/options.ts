@@ -12,7 +12,7 @@ const LONGEST_RETRY_MS: number = 300_000;
 /** How far failures may stretch a short period. */
 const STRETCH: number = 8;
 
-export interface Settings<View, Previous> extends RefreshOptions<View, Previous> {
+export interface Settings<View> extends RefreshOptions<View> {
   readonly timeout: number;
 }
 
@@ -21,10 +21,7 @@ export function checkDuration(name: string, option: string, ms: unknown): number
   throw new InvalidArgumentError(name, `${option} must be more than 0 milliseconds, not ${describe(ms)}.`);
 }
 
-export function checkOptions<View, Previous>(
-  name: string,
-  options: RefreshOptions<View, Previous>,
-): Settings<View, Previous> {
+export function checkOptions<View>(name: string, options: RefreshOptions<View>): Settings<View> {
   if (typeof options !== 'object' || options === null) {
     const message = `keepFresh() needs options like { every: 1000 }, not ${describe(options)}.`;
     throw new InvalidArgumentError(name, message);

@@ -1,14 +1,14 @@
 /** What `keepFresh` takes and returns. */
 
 /** `View` is what `validate` sees: a snapshot of a map or set, or a reference's value. */
-export interface RefreshOptions<View, Previous = View> {
+export interface RefreshOptions<View> {
   /**
    * Milliseconds from the end of one load to the start of the next; `Infinity` leaves reloading to
    * `refresh()`. A function is asked again after each load, so loaded data can set the period.
    */
   readonly every: number | (() => number);
   /** Runs once a load, before anything is published. Throwing, rejecting or returning `false` refuses `next`. */
-  readonly validate?: ((next: View, previous: Previous) => unknown) | undefined;
+  readonly validate?: ((next: View, previous: View) => unknown) | undefined;
   /** Told of each failed load, in the thread that ran it. By default a process warning is emitted. */
   readonly onError?: ((error: unknown) => unknown) | undefined;
   /** Milliseconds allowed for loading, storing and validating a version. By default ten minutes. */

@@ -19,6 +19,8 @@ import { waitAsync } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
 import { DestroyedError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
+import { versionOf } from '../snapshot/edition.js';
+import type { Publisher } from '../snapshot/publisher.js';
 import { Alarm } from './alarm.js';
 import { stoppedError } from './errors.js';
 import { Journal } from './journal.js';
@@ -30,7 +32,6 @@ import { checkDuration, checkOptions, report, retryDelay } from './options.js';
 import { Outcome } from './outcome.js';
 import type { Refresher, RefreshOptions, RefreshStatus } from './refresher.js';
 import { Seat } from './seat.js';
-import type { Target } from './target.js';
 
 /** How overdue a load is before a follower runs it in place of a live leader. */
 const GRACE_MS: number = 250;
@@ -39,8 +40,8 @@ const WATCH_MS: number = 50;
 /** Stands in for an `every` function until that has given a period. */
 const INITIAL_PERIOD_MS: number = 1000;
 
-export class Schedule<Data, View, Previous> implements Refresher {
-  readonly #job: Job<Data, View, Previous>;
+export class Schedule<View> implements Refresher {
+  readonly #job: Job<View>;
   readonly #name: string;
   readonly #seat: Seat;
   readonly #alarm: Alarm = new Alarm((): void => this.#poll(true));
@@ -49,17 +50,13 @@ export class Schedule<Data, View, Previous> implements Refresher {
   readonly #stopper: AbortController = new AbortController();
   /** Waiting `refresh()` calls, by how many loads had begun when they were made. */
   readonly #requests: Map<number, Outcome> = new Map();
-  #load: Load<Data, View, Previous> | undefined;
+  #load: Load<View> | undefined;
   #joined: boolean = false;
   #period: number;
   /** The load after which an `every` function was last asked. */
   #askedAfter: number = 0;
 
-  constructor(
-    target: Target<Data, View, Previous>,
-    loader: Loader<Data>,
-    options: RefreshOptions<View, Previous>,
-  ) {
+  constructor(target: Publisher<View>, loader: Loader<unknown>, options: RefreshOptions<View>) {
     const { handle } = target;
     handle.cell();
     requireFunction(handle.name, 'keepFresh()', loader);
@@ -97,7 +94,7 @@ export class Schedule<Data, View, Previous> implements Refresher {
     const left = Math.max(0, journal.dueAt(this.#period) - host.now());
     return {
       state: stopped ? 'stopped' : loading ? 'loading' : resting,
-      version: target.version(),
+      version: versionOf(target.handle),
       leader: !stopped && isLeader(target.handle),
       ...history,
       nextLoadAt: stopped || loading || !Number.isFinite(left) ? undefined : Math.round(Date.now() + left),
@@ -149,7 +146,7 @@ export class Schedule<Data, View, Previous> implements Refresher {
     const { target, journal } = this.#job;
     const standing = standForLeader(target.handle, timed);
     // A newcomer that finds the schedule given up starts it afresh: its loader may be a different one.
-    const givenUp = standing === 'vacant' || (standing === 'inherited' && target.version() === 0);
+    const givenUp = standing === 'vacant' || (standing === 'inherited' && versionOf(target.handle) === 0);
     if (!this.#joined && givenUp && journal.begun !== 0) journal.restart();
     this.#joined = true;
     this.#answerWaiters();
@@ -180,7 +177,7 @@ export class Schedule<Data, View, Previous> implements Refresher {
     if (this.#ready.pending) {
       // In this order, a failure that follows the first version is never taken for one that precedes it.
       const failing = journal.streak !== 0;
-      if (target.version() !== 0) this.#ready.resolve();
+      if (versionOf(target.handle) !== 0) this.#ready.resolve();
       else if (failing) this.#ready.reject(journal.error);
     }
     for (const request of this.#takeRequests(journal.lastGood)) request.resolve();
@@ -227,7 +224,7 @@ export class Schedule<Data, View, Previous> implements Refresher {
         record((): void => {
           journal.succeed(number, stamp);
           this.#answerWaiters();
-          const version = published ?? target.version();
+          const version = published ?? versionOf(target.handle);
           const duration = host.now() - startedAt;
           host.announce('reload', { name, version, changed: published !== undefined, duration });
         }),
@@ -255,7 +252,7 @@ export class Schedule<Data, View, Previous> implements Refresher {
   #halt(reason: Error): void {
     if (this.#stopper.signal.aborted) return;
     const { target } = this.#job;
-    if (!target.handle.destroyed && target.version() !== 0) this.#ready.resolve();
+    if (!target.handle.destroyed && versionOf(target.handle) !== 0) this.#ready.resolve();
     this.#ready.reject(reason);
     for (const request of this.#requests.values()) request.reject(reason);
     this.#requests.clear();
