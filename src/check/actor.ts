@@ -9,14 +9,17 @@ import { hold, step } from './scheduler.js';
 import type { Script } from './script.js';
 import { directorSeat, joinRun, type Memory, seat, stage } from './seat.js';
 import { Cell, Control, Ending, Phase } from './stage.js';
+import { openDeferred } from './stand-ins.js';
 import { thrownOf } from './thrown.js';
 import { note, show, tracing } from './tracer.js';
 
 const { control } = stage;
 
 export async function openState({ fixture }: Script, thread: number | undefined): Promise<unknown> {
+  const imported = openDeferred();
   const state = await settle(fixture.open?.({ buffer: (seat.memory as Memory).buffer, thread }));
-  if (control[Control.TRACING] !== 0 || seat.epoch === 1) nameState(state);
+  if (control[Control.TRACING] !== 0 || seat.epoch === 1)
+    for (const part of [state, ...imported]) nameState(part);
   return state;
 }
 

@@ -7,6 +7,7 @@ import { SharedObject } from '../heap/shared-object.js';
 import * as library from '../index.js';
 import { seat, stage } from './seat.js';
 import { currentSite } from './sites.js';
+import { Control } from './stage.js';
 import { christen, nameOf, note, show, tracing } from './tracer.js';
 
 type Method = (this: object, ...args: unknown[]) => unknown;
@@ -74,6 +75,7 @@ function wrap(method: Method, name: string, isGetter: boolean): Method {
   const blocks = name.endsWith('Sync');
   return function (this: object, ...args: unknown[]): unknown {
     const outer = seat.callDeadline;
+    if (name === '.destroy') stage.control[Control.DESTROYS] = 1;
     if (blocks) {
       const timeout = timeoutIn(args.at(-1));
       seat.callDeadline = timeout === undefined ? 0 : stage.clock[0] + timeout;

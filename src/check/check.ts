@@ -31,7 +31,7 @@ async function explainStall(
   const maxSteps = control[Control.STEPS] - 1;
   const traced =
     maxSteps < 1 ? undefined : await new Session(url, { ...settings, replay, maxSteps }, options).run();
-  const { trace = '', rows = [] } = (traced !== undefined && 'ok' in traced && traced.failure) || {};
+  const { trace = '', rows = [] } = (typeof traced === 'object' && 'ok' in traced && traced.failure) || {};
   const holder = control[Control.HOLDER];
   const message =
     `${holder === control[Control.THREADS] ? 'verify' : `thread ${holder}`} timed out: it ran for ` +
@@ -46,14 +46,17 @@ async function explainStall(
   return resultOf(settings, coverage, failure);
 }
 
+async function run(url: string, settings: Settings, options: CheckOptions): Promise<CheckResult> {
+  const end = await new Session(url, settings, options).run();
+  if (end === 'restart') return run(url, { ...settings, standIns: true }, options);
+  return 'ok' in end ? end : explainStall(url, settings, options, end);
+}
+
 /**
  * Runs the scenario that the module at `file` exports under many schedules, until one fails. It resolves
  * whether or not one does, and rejects with `ScenarioError` if the scenario cannot be checked. All of it
  * happens in workers with a heap of their own, which have stopped by the time it settles.
  */
 export async function check(file: string | URL, options: CheckOptions = {}): Promise<CheckResult> {
-  const url = urlOf(file);
-  const settings = settingsOf(options);
-  const end = await new Session(url, settings, options).run();
-  return 'ok' in end ? end : explainStall(url, settings, options, end);
+  return run(urlOf(file), settingsOf(options), options);
 }

@@ -4,13 +4,14 @@ import { syncBuiltinESMExports } from 'node:module';
 import { detach } from '../heap/attach.js';
 import { type Host, host, type Identity, type Mourner } from '../platform/host.js';
 import { interceptAtomics } from './atomics.js';
-import { refuse, unwind } from './baton.js';
+import { tellCaller, unwind } from './baton.js';
 import { addTimer, cancelTimer } from './event-loop.js';
 import { mix, Random } from './random.js';
 import { step } from './scheduler.js';
-import { onNewRun, seat, stage } from './seat.js';
+import { briefing, onNewRun, seat, stage } from './seat.js';
 import { readClock } from './sleep.js';
 import { Cell, Control, Status } from './stage.js';
+import { refuseEarlyUse } from './stand-ins.js';
 import { replace, replaceTimers } from './timers.js';
 import { noteEvent, tracing } from './tracer.js';
 
@@ -33,11 +34,9 @@ export function announceDeath(index: number): void {
 function currentHeap(): SharedArrayBuffer | undefined {
   if (seat.unwinding) unwind();
   if (seat.epoch !== 0) return seat.memory?.heap;
-  return refuse(
-    'it opens a shared object while it is being imported, but each schedule runs on a fresh heap. ' +
-      'Open shared objects in open(), and pass them to the code under test.',
-    new Error('A shared object was opened here'),
-  );
+  if (briefing.settings.standIns) refuseEarlyUse();
+  tellCaller({ type: 'restart' });
+  process.exit();
 }
 
 function replaceHost(): void {

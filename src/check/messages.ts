@@ -6,6 +6,7 @@ import type { Memory } from './seat.js';
 /** From a worker to the thread that called `check`. */
 export type Bulletin =
   | { readonly type: 'cast'; readonly memory: Memory; readonly ports: MessagePort[] }
+  | { readonly type: 'restart' }
   | { readonly type: 'program'; readonly program: Program }
   | { readonly type: 'refusal'; readonly reason: string; readonly stack: string | undefined }
   | { readonly type: 'result'; readonly result: CheckResult };

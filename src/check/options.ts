@@ -41,6 +41,8 @@ export interface Settings {
   readonly internals: boolean;
   readonly maxSteps: number;
   readonly timeout: number;
+  /** Whether the scenario is known to open shared objects as it is imported. */
+  readonly standIns: boolean;
 }
 
 const MAX_PREEMPTIONS: number = 1000;
@@ -100,5 +102,6 @@ export function settingsOf(options: CheckOptions): Settings {
     internals: options.internals ?? false,
     maxSteps: requireInteger('maxSteps', maxSteps, 1, MAX_STEPS),
     timeout: requireInteger('timeout', timeout, 1, 2 ** 31 - 1),
+    standIns: false,
   };
 }

@@ -88,6 +88,7 @@ export class Runner {
     control[Control.ENDING] = Ending.PASSED;
     control[Control.STEPS] = control[Control.TICKS] = control[Control.LAST_PROGRESS] = 0;
     control[Control.PLAN_POSITION] = control[Control.WAITER_TOP] = control[Control.TICKETS] = 0;
+    control[Control.DESTROYS] = 0;
     control[Control.PLAN_LENGTH] = plan.length;
     control[Control.STEP_LIMIT] = briefing.settings.maxSteps;
     control[Control.SEED] = briefing.settings.seed;

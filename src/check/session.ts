@@ -15,6 +15,9 @@ export interface Stall {
   readonly program: Program;
 }
 
+/** `'restart'` if the scenario opens shared objects as it is imported, and the workers were not set up for that. */
+export type End = CheckResult | Stall | 'restart';
+
 const ENTRY: URL = new URL('./worker.js', import.meta.url);
 const WATCH_MS: number = 100;
 /** Starting workers and importing a scenario can be slow without being stuck. */
@@ -32,7 +35,7 @@ export class Session {
   readonly #exits: Promise<unknown>[] = [];
   #program: Program = [];
   #stopping: boolean = false;
-  #resolve: (end: CheckResult | Stall) => void = (): void => {};
+  #resolve: (end: End) => void = (): void => {};
   #reject: (error: unknown) => void = (): void => {};
 
   constructor(url: string, settings: Settings, options: CheckOptions) {
@@ -41,14 +44,12 @@ export class Session {
   }
 
   /** Settles when all the workers have stopped. */
-  async run(): Promise<CheckResult | Stall> {
+  async run(): Promise<End> {
     const { signal, onProgress } = this.#options;
     signal?.throwIfAborted();
-    const ended = new Promise(
-      (resolve: (end: CheckResult | Stall) => void, reject: (error: unknown) => void) => {
-        [this.#resolve, this.#reject] = [resolve, reject];
-      },
-    );
+    const ended = new Promise((resolve: (end: End) => void, reject: (error: unknown) => void) => {
+      [this.#resolve, this.#reject] = [resolve, reject];
+    });
     const abort = (): void => this.#reject(signal?.reason);
     signal?.addEventListener('abort', abort);
     const watchdog = setInterval(this.#watcher(onProgress), WATCH_MS);
@@ -56,7 +57,7 @@ export class Session {
       this.#start(undefined);
       const end = await ended;
       // Workers that exit by themselves get to flush what the scenario printed.
-      if ('ok' in end) await Promise.all(this.#exits);
+      if (end !== 'restart' && 'ok' in end) await Promise.all(this.#exits);
       return end;
     } finally {
       this.#stopping = true;
@@ -92,6 +93,8 @@ export class Session {
   #hear(bulletin: Bulletin): void {
     if (bulletin.type === 'result') {
       this.#resolve(bulletin.result);
+    } else if (bulletin.type === 'restart') {
+      this.#resolve('restart');
     } else if (bulletin.type === 'program') {
       this.#program = bulletin.program;
     } else if (bulletin.type === 'refusal') {

@@ -43,6 +43,15 @@ export function siteIn(stack: string): Site {
   return { site: undefined, source, entry };
 }
 
+/** The stack without the checker's own frames. */
+export function withoutChecker(stack: string): string {
+  const isOurs = (line: string): boolean => framesOf(line)[0]?.file.startsWith(CHECKER) === true;
+  return stack
+    .split('\n')
+    .filter((line: string): boolean => !isOurs(line))
+    .join('\n');
+}
+
 function shorten(file: string): string {
   const near = relative(START, file);
   return near.startsWith(`..${sep}`) ? file : near;

@@ -35,6 +35,8 @@ export enum Control {
   NOTES,
   TICKETS,
   WAITER_TOP,
+  /** 1 if `destroy()` has been called in this run. */
+  DESTROYS,
   SCHEDULES,
   SAMPLED,
   LENGTH,

@@ -1,7 +1,9 @@
 import { inspect } from 'node:util';
 import { refuse } from './baton.js';
 import type { Thrown } from './messages.js';
-import { siteIn } from './sites.js';
+import { stage } from './seat.js';
+import { siteIn, withoutChecker } from './sites.js';
+import { Control } from './stage.js';
 
 /** Describes what a scenario threw. */
 export function thrownOf(error: unknown): Thrown {
@@ -13,12 +15,19 @@ export function thrownOf(error: unknown): Thrown {
       error,
     );
   }
+  if (code === 'ERR_DESTROYED' && stage.control[Control.DESTROYS] === 0) {
+    refuse(
+      'it keeps a shared object from one schedule to the next, but each runs on a fresh heap. Open the object ' +
+        'in open(), or at the top level of a module that the scenario imports statically.',
+      error,
+    );
+  }
   const asserted = code === 'ERR_ASSERTION' || /Assertion/.test(String(name));
   const text = typeof message === 'string' ? message.trimEnd() : inspect(error, { customInspect: false });
   return {
     kind: asserted ? 'assertion' : 'error',
     message: asserted || typeof name !== 'string' ? text : `${name}: ${text}`,
     site: typeof stack === 'string' ? siteIn(stack).site : undefined,
-    stack: typeof stack === 'string' ? stack : undefined,
+    stack: typeof stack === 'string' ? withoutChecker(stack) : undefined,
   };
 }

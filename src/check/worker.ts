@@ -7,11 +7,13 @@ import { replaceEnvironment } from './environment.js';
 import { adoptRealLoop } from './event-loop.js';
 import { loadScript } from './script.js';
 import { briefing, seat } from './seat.js';
+import { useStandIns } from './stand-ins.js';
 
 async function main(): Promise<void> {
   const { thread } = briefing;
   replaceEnvironment();
   wrapLibrary();
+  if (briefing.settings.standIns) useStandIns();
   const script = await loadScript();
   adoptRealLoop();
   if (thread === undefined) return direct(script);

@@ -1,0 +1,64 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { node, onecopyCheck } from './support.js';
+
+const BASICS = 'test/check/fixtures/basics.js';
+
+test('exits with 1 and a table for a failure, whose token replays it', async () => {
+  const { code, stdout } = await onecopyCheck(BASICS, '--export', 'lostUpdate');
+  assert.equal(code, 1);
+  assert.match(stdout, /^n\.get\(\) -> 10 +\|.*basics\.js:13$/m);
+  const [, token] = /Replay token: (\S+)/.exec(stdout);
+  const replayed = await onecopyCheck(BASICS, '--export', 'lostUpdate', '--replay', token, '--json');
+  assert.equal(replayed.code, 1);
+  assert.ok(stdout.includes(JSON.parse(replayed.stdout).failure.trace));
+});
+
+test('exits with 0 if nothing is found, and keeps what the scenario prints out of the JSON', async () => {
+  const { code, stdout, stderr } = await onecopyCheck(BASICS, '--export', 'prints', '--json');
+  assert.equal(code, 0);
+  assert.equal(JSON.parse(stdout).ok, true);
+  assert.match(stderr, /printed by a thread/);
+});
+
+test('exits with 2 for a bad scenario or bad flags', async () => {
+  const bad = await onecopyCheck(BASICS, '--export', 'privateBuffer', '--json');
+  assert.equal(bad.code, 2);
+  assert.equal(JSON.parse(bad.stdout).error.code, 'ERR_BAD_SCENARIO');
+  assert.match(bad.stderr, /\n {2}at .*basics\.js:\d+/);
+  for (const [args, message] of [
+    [[], /give one scenario file/],
+    [[BASICS, '--seed', 'x'], /--seed takes a number/],
+    [[BASICS, '--frobnicate'], /--frobnicate/],
+  ]) {
+    const { code, stderr } = await onecopyCheck(...args);
+    assert.equal(code, 2);
+    assert.match(stderr, message);
+  }
+});
+
+test('has help', async () => {
+  const { code, stdout } = await onecopyCheck('--help');
+  assert.equal(code, 0);
+  assert.match(stdout, /^Usage: onecopy check SCENARIO/);
+});
+
+test('works from a program given on the command line', async () => {
+  const program = `import { check } from 'onecopy/check';
+    console.log((await check('${BASICS}', { export: 'lostUpdate' })).failure.kind);`;
+  assert.equal((await node('--input-type=module', '-e', program)).stdout, 'assertion\n');
+});
+
+for (const pool of ['forks', 'threads']) {
+  test(`works from Vitest with its pool of ${pool}`, async () => {
+    const flags = ['--reporter=json', `--pool=${pool}`, '--no-cache'];
+    const { code, stdout, stderr } = await node(
+      'node_modules/vitest/vitest.mjs',
+      'run',
+      'in-vitest',
+      ...flags,
+    );
+    assert.equal(code, 0, stdout + stderr);
+    assert.equal(JSON.parse(stdout).numPassedTests, 2);
+  });
+}
