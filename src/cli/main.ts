@@ -9,6 +9,7 @@ interface Command {
 
 const commands: Map<string, Command> = new Map([
   ['check', { usage: 'check SCENARIO [options]', load: () => import('./check.js') }],
+  ['inspect', { usage: 'inspect FILE [--key COLUMN] [--json]', load: () => import('./inspect.js') }],
 ]);
 
 async function main([name, ...args]: string[]): Promise<number> {
