@@ -1,0 +1,46 @@
+// The verifier and the poison are what other tests rely on, so each must notice what it is there for.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { AtomicReference } from 'onecopy';
+import { allocate, noteLeak, release } from '../../dist/heap/blocks.js';
+import { Block, Cell, Format } from '../../dist/heap/layout.js';
+import { wordOf, words } from '../../dist/heap/memory.js';
+import { write } from '../../dist/heap/sections.js';
+import { HANDLE } from '../../dist/heap/shared-object.js';
+import { useTestHeap, verifyHeap } from '../support/heap.js';
+
+useTestHeap();
+
+const root = new AtomicReference('subject', 'x'.repeat(1000))[HANDLE].at + Cell.ROOT;
+
+function assertNoticed(index, change, fault) {
+  const old = words[index];
+  words[index] = change(old);
+  assert.throws(verifyHeap, fault);
+  words[index] = old;
+  verifyHeap();
+}
+
+test('a wrong count, a lost block and an overlap are noticed', () => {
+  const block = wordOf(words[root]);
+  assertNoticed(block + Block.COUNT, (count) => count + Block.COUNT_STEP, /count of 2 for 1 references/);
+  assertNoticed(root, () => 0, /has leaked/);
+  assertNoticed(block + Block.BODY, () => words[root] + 8, /corrupt/);
+  assertNoticed(block + Block.SIZE, (size) => size + Block.FREE, /is free but reachable/);
+});
+
+test('a leak is noticed, and a sweep mends it', () => {
+  const { liveBytes } = verifyHeap();
+  write('test', () => allocate(1000, 0));
+  assert.throws(verifyHeap, /has leaked/);
+  noteLeak();
+  const mended = verifyHeap();
+  assert.deepEqual([mended.swept, mended.liveBytes], [true, liveBytes]);
+});
+
+test('a freed block is poisoned', () => {
+  const ref = write('test', () => allocate(1000, 0));
+  words[wordOf(ref) + 500] = 1;
+  write('test', () => release(ref));
+  assert.equal(words[wordOf(ref) + 500], Format.POISON);
+});

@@ -1,0 +1,56 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { test } from 'node:test';
+
+const SOURCE = new URL('../../src/', import.meta.url);
+
+/** A folder imports only from itself and from those before it. */
+const CORE = [
+  'platform',
+  'heap',
+  'values',
+  'locks',
+  'atomic',
+  'snapshot',
+  'collections',
+  'refresh',
+  'cache',
+  'published',
+];
+const LAYERS = [...CORE, 'index.ts', 'files', 'redis', 'check', 'cli'];
+
+const layerOf = (url) => url.href.slice(SOURCE.href.length).split('/')[0].replace(/\.js$/, '.ts');
+
+const imports = readdirSync(SOURCE, { recursive: true })
+  .filter((file) => file.endsWith('ts') && file.includes('.'))
+  .flatMap((file) => {
+    const url = new URL(file, SOURCE);
+    const pattern = /^(?:import|export) (type )?(?:[^;']*? from )?'([^']+)';|\bimport\('([^']+)'\)/gm;
+    return [...readFileSync(url, 'utf8').matchAll(pattern)].map(([, typeOnly, fixed, dynamic]) => {
+      const specifier = fixed ?? dynamic;
+      const to = specifier.startsWith('.') ? layerOf(new URL(specifier, url)) : undefined;
+      return { file, specifier, typeOnly, from: layerOf(url), to };
+    });
+  });
+
+test('each folder imports only from the layers beneath it', () => {
+  assert.ok(imports.length > 500);
+  for (const { file, specifier, from, to } of imports) {
+    assert.ok(LAYERS.includes(from), `${file} is in no layer`);
+    if (to === undefined) continue;
+    assert.ok(
+      LAYERS.includes(to) && LAYERS.indexOf(to) <= LAYERS.indexOf(from),
+      `${file} imports ${specifier}`,
+    );
+  }
+});
+
+test('the core entry point imports no package and no node: module', () => {
+  for (const { file, specifier, typeOnly, from, to } of imports) {
+    if (!CORE.includes(from) && from !== 'index.ts') continue;
+    assert.ok(
+      to !== undefined || (typeOnly && specifier.startsWith('node:')),
+      `${file} imports ${specifier}`,
+    );
+  }
+});
