@@ -7,6 +7,10 @@ import { onDetach } from '../heap/self.js';
 import { builtin } from '../platform/builtin.js';
 import { Role, type Ticket } from './flights.js';
 
+/** Arguments that take 64 KB of stack: enough for a miss, and for the engine to compile its code. */
+const HEADROOM_ARGUMENTS: number = 8192;
+
+let headroom: number[] | undefined;
 let storage: AsyncHooks.AsyncLocalStorage<Ticket> | undefined;
 let onStack: Ticket | undefined;
 let running: number = 0;
@@ -21,6 +25,13 @@ export function currentLoad(): Ticket | undefined {
   let load = onStack ?? storage?.getStore();
   while (load !== undefined && load.role !== Role.LEADER) load = load.within;
   return load;
+}
+
+/** Makes loads that recurse too deep overflow the stack here, and not halfway through a write. */
+export function requireHeadroom(): void {
+  if (onStack === undefined) return;
+  headroom ??= new Array(HEADROOM_ARGUMENTS).fill(0);
+  Reflect.apply(currentLoad, undefined, headroom);
 }
 
 /** Calls a leader's loader. Pair it with `endLoad` once the result has settled. */

@@ -10,7 +10,7 @@ import type { Key } from '../values/types.js';
 import { board, type Load, leave, ownerOf, Purpose, Role, signalOf, stateOf, Ticket } from './flights.js';
 import { landStranded, landValue, outcomeOf } from './landing.js';
 import { Cache, FlightState } from './layout.js';
-import { beginLoad, currentLoad, endLoad } from './load-context.js';
+import { beginLoad, currentLoad, endLoad, requireHeadroom } from './load-context.js';
 import type { Local } from './local.js';
 
 export type Report = (error: unknown, key: Key) => void;
@@ -79,6 +79,7 @@ function enclosingLoads(ticket: Ticket): Ticket[] {
 
 function enter(ticket: Ticket, blocking: boolean): void {
   const { cache, key } = ticket;
+  requireHeadroom();
   landStranded(cache);
   board(ticket, (): Ticket[] => (blocking ? [...cache.leading.values()] : enclosingLoads(ticket)));
   if (ticket.role === Role.HELPLESS) {

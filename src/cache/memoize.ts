@@ -1,6 +1,6 @@
 import { openHandle } from '../heap/handle.js';
 import { requireFunction } from '../platform/checks.js';
-import { InvalidArgumentError } from '../platform/errors.js';
+import { InvalidArgumentError, OnecopyError } from '../platform/errors.js';
 import { encode } from '../values/encode.js';
 import { fingerprint } from '../values/equal.js';
 import type { DeepReadonly } from '../values/types.js';
@@ -43,6 +43,16 @@ function isPlain(argument: unknown): boolean {
 function keyFor(name: string, args: unknown[]): string {
   if (!args.every(isPlain)) encode(name, args);
   return args.map(fingerprint).join();
+}
+
+/** The usual advice, to call the asynchronous method, does not apply to a function. */
+function explained(name: string, error: unknown): unknown {
+  if (!(error instanceof OnecopyError && error.code === 'ERR_CANNOT_BLOCK' && error.objectName === name)) {
+    return error;
+  }
+  const message =
+    'another thread is computing this result, and this one cannot block. Memoize an async function.';
+  return new OnecopyError(error.code, name, message);
 }
 
 /**
@@ -95,7 +105,12 @@ export function memoize<A extends unknown[], R>(
     if (isAsync()) return callAsync(args);
     const key = keyFor(name, args);
     let result = find(key, args);
-    if (result === undefined) result = loadBlocking(cache, key, (): R => fn(...args), undefined, isAsync);
+    try {
+      if (result === undefined) result = loadBlocking(cache, key, (): R => fn(...args), undefined, isAsync);
+    } catch (error) {
+      if (isAsync()) return Promise.reject(error);
+      throw explained(name, error);
+    }
     if (result === GAVE_UP) return loadLater(key, args);
     return isAsync() ? Promise.resolve(result) : result;
   };

@@ -1,0 +1,14 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { check } from 'onecopy/check';
+import * as scenarios from './fixtures/scenarios.js';
+
+const SCENARIOS = new URL('./fixtures/scenarios.js', import.meta.url);
+const maxSchedules = Number(process.env.ONECOPY_SCHEDULES ?? 600);
+
+for (const name of Object.keys(scenarios)) {
+  test(`${name} passes under the checker, with threads killed`, async () => {
+    const result = await check(SCENARIOS, { export: name, kill: true, maxSchedules });
+    assert.ok(result.ok, result.report);
+  });
+}
