@@ -55,7 +55,8 @@ export class Journal {
   }
 
   get stamp(): string | undefined {
-    return this.#texts(Refresh.STAMP, 1)?.[0];
+    // Until a load has succeeded here, the word can only hold what a replicator left in it.
+    return this.lastGood === 0 ? undefined : this.#texts(Refresh.STAMP, 1)?.[0];
   }
 
   /** Why the last load failed. Meaningful while `streak` is not 0. */

@@ -16,14 +16,14 @@ import { self } from '../heap/self.js';
 import { raise } from '../heap/signal.js';
 import { isAlive, probe } from '../heap/threads.js';
 import { waitAsync } from '../heap/waiting.js';
-import type { Refresh } from './layout.js';
+import { Refresh } from './layout.js';
 
 export class Seat {
   readonly #handle: Handle;
   readonly #field: number;
   #held: boolean = false;
 
-  constructor(handle: Handle, field: Refresh.LOADING | Refresh.WORKING) {
+  constructor(handle: Handle, field: Refresh.LOADING | Refresh.WORKING = Refresh.WORKING) {
     this.#handle = handle;
     this.#field = field;
   }
