@@ -21,7 +21,7 @@ export class LoadError extends OnecopyError {
   constructor(objectName: string, code: string, message: string, options?: ErrorOptions) {
     // The library's own errors name the object already.
     const cause = message.replace(new OnecopyError(code, objectName, '').message, '');
-    super(code, objectName, `a load failed and will be retried: ${cause}`, options);
+    super(code, objectName, `could not be refreshed, and stays as it was: ${cause}`, options);
   }
 }
 
@@ -38,4 +38,11 @@ export function nothingLoadedError(name: string): OnecopyError {
   const message =
     'the loader returned UNCHANGED, but no version exists. Load in full while context.version is 0.';
   return new OnecopyError('ERR_NOTHING_LOADED', name, message);
+}
+
+export function stalledError(name: string): OnecopyError {
+  const message =
+    'a load in another thread has outlasted the timeout, and that thread is blocked or busy. No load can start ' +
+    'until it runs again or is terminated. Pools block their idle workers: call keepFresh() in the main thread only.';
+  return new OnecopyError('ERR_LOAD_STALLED', name, message);
 }

@@ -22,7 +22,7 @@ import { host } from '../platform/host.js';
 import { versionOf } from '../snapshot/edition.js';
 import type { Publisher } from '../snapshot/publisher.js';
 import { Alarm } from './alarm.js';
-import { stoppedError } from './errors.js';
+import { stalledError, stoppedError } from './errors.js';
 import { Journal } from './journal.js';
 import { Refresh } from './layout.js';
 import { becomeLeader, isLeader, resign, standForLeader } from './leader.js';
@@ -55,6 +55,8 @@ export class Schedule<View> implements Refresher {
   #period: number;
   /** The load after which an `every` function was last asked. */
   #askedAfter: number = 0;
+  /** The load that another thread was last seen running, and when to report that it has not ended. */
+  #watched: { readonly number: number; reportAt: number } | undefined;
 
   constructor(target: Publisher<View>, loader: Loader<unknown>, options: RefreshOptions<View>) {
     const { handle } = target;
@@ -168,8 +170,22 @@ export class Schedule<View> implements Refresher {
       this.#seat.leave();
     }
     const dueAt = this.#requests.size === 0 ? journal.dueAt(this.#period) : now;
-    const othersFirst = grace !== 0 || this.#seat.occupied;
-    this.#alarm.ringBy(othersFirst ? Math.max(dueAt, now) + WATCH_MS : dueAt);
+    const { occupied } = this.#seat;
+    this.#alarm.ringBy(occupied || grace !== 0 ? Math.max(dueAt, now) + WATCH_MS : dueAt);
+    if (occupied) this.#watch(now);
+    else this.#watched = undefined;
+  }
+
+  /** A blocked thread cannot time its own load out. Its seat stays its own, but the wait must not be silent. */
+  #watch(now: number): void {
+    const { journal, settings } = this.#job;
+    const number = journal.begun;
+    if (this.#watched?.number !== number) {
+      this.#watched = { number, reportAt: now + settings.timeout + WIND_DOWN_MS + GRACE_MS };
+    } else if (now >= this.#watched.reportAt) {
+      this.#watched.reportAt = Number.POSITIVE_INFINITY;
+      report(this.#name, settings.onError, stalledError(this.#name));
+    }
   }
 
   #answerWaiters(): void {
