@@ -38,7 +38,10 @@ if [ -n "$2" ] && [ ! -e $policy ]; then
 fi
 install() { apt-get install -qq -y --no-install-recommends "$1"; }
 install "$1" || { apt-get update -qq && install "$1"; }
-if [ -n "$2" ] && [ -d /run/systemd/system ]; then systemctl disable --now "$2"; fi
+if [ -n "$2" ]; then
+  update-rc.d "$2" disable || true
+  if [ -d /run/systemd/system ]; then systemctl disable --now "$2"; fi
+fi
 `;
 
 function isExecutable(path) {

@@ -1,0 +1,80 @@
+/** `onecopy redis status` as text. */
+import { quote } from '../platform/errors.js';
+import type { FleetStatus, FollowerStatus, VersionStatus } from '../redis/admin.js';
+
+const UNITS: readonly (readonly [name: string, seconds: number])[] = [
+  ['d', 86_400],
+  ['h', 3600],
+  ['min', 60],
+];
+
+/** Text from Redis must not drive the terminal. */
+export function printable(text: string): string {
+  return text.replace(/\p{C}/gu, '?');
+}
+
+function ago(now: number, time: number): string {
+  const seconds = Math.max(0, now - time) / 1000;
+  const [unit, size] = UNITS.find(
+    ([, least]: readonly [string, number]): boolean => seconds >= 2 * least,
+  ) ?? ['s', 1];
+  return `${Math.floor(seconds / size)} ${unit} ago`;
+}
+
+function number(value: number | undefined): string {
+  return value?.toLocaleString('en-US') ?? '-';
+}
+
+function table(rows: readonly (readonly string[])[]): string[] {
+  const widths: number[] = [];
+  for (const row of rows) {
+    for (const [i, cell] of row.entries()) widths[i] = Math.max(widths[i] ?? 0, Math.min(cell.length, 80));
+  }
+  const pad = (cell: string, i: number): string => cell.padEnd(widths[i]);
+  return rows.map((row: readonly string[]): string => row.map(pad).join('  ').trimEnd());
+}
+
+export function formatStatus(status: FleetStatus): string {
+  const { name, kind, now, latest, pinned, producer, lastLoadAt, failedLoads, versions, followers } = status;
+  const versionRow = (one: VersionStatus): string[] => [
+    String(one.version),
+    one.publishedAt === undefined ? '-' : ago(now, one.publishedAt),
+    ...[one.entries, one.snapshotBytes, one.deltaBytes].map(number),
+    [one.version === latest && 'latest', one.version === pinned && 'pinned', one.damaged && 'damaged']
+      .filter(Boolean)
+      .join(', '),
+  ];
+  const followerRow = ({ process, version, seenAt }: FollowerStatus): string[] => [
+    process,
+    version === 0 ? '-' : String(version),
+    ago(now, seenAt),
+    [process === producer && 'producer', version !== (pinned ?? latest ?? 0) && 'out of step']
+      .filter(Boolean)
+      .join(', '),
+  ];
+  const failures = failedLoads === 0 ? '' : `, ${failedLoads} failed since`;
+  return [
+    ...table([
+      ['Name', `${quote(name)}${kind === null ? '' : ` (${kind})`}`],
+      [
+        'Serving',
+        pinned === null
+          ? `${latest === null ? 'no version' : `version ${latest}`}`
+          : `version ${pinned}, pinned`,
+      ],
+      ['Producer', producer ?? 'none'],
+      ['Last load', `${lastLoadAt === null ? 'never' : ago(now, lastLoadAt)}${failures}`],
+    ]),
+    '',
+    ...table([
+      ['VERSION', 'PUBLISHED', 'ENTRIES', 'SNAPSHOT BYTES', 'DELTA BYTES'],
+      ...versions.map(versionRow),
+    ]),
+    '',
+    ...(followers.length === 0
+      ? ['No followers.']
+      : table([['FOLLOWER', 'VERSION', 'SEEN'], ...followers.map(followerRow)])),
+  ]
+    .map(printable)
+    .join('\n');
+}

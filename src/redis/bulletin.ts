@@ -1,0 +1,112 @@
+/**
+ * What the working thread tells the process's other threads, and its own successor: one JSON text, hung from
+ * the object's cell in the place where `keepFresh` keeps its stamp.
+ *
+ * Only the occupant of the WORKING seat writes it, with one exchange, so readers see a whole notice. `held` is
+ * written after the version that it describes is published, and names that publication: after a death between
+ * the two, or a write by the application, it does not match, and the whole version is fetched again.
+ */
+import type { Handle } from '../heap/handle.js';
+import { Cell } from '../heap/layout.js';
+import { retire } from '../heap/limbo.js';
+import { loadRef, words } from '../heap/memory.js';
+import { beginRead, endRead, writeToFree } from '../heap/sections.js';
+import { raise } from '../heap/signal.js';
+import { readTexts, writeTexts } from '../heap/texts.js';
+import { Refresh } from '../refresh/layout.js';
+import type { SealedManifest } from './format/manifest.js';
+
+/** The version from Redis that this process last published. */
+export interface Held extends Pick<SealedManifest, 'seal' | 'content' | 'version' | 'publishedAt' | 'count'> {
+  /** The object's own version number for it. */
+  readonly local: number;
+}
+
+export type Summary = [code: string, message: string];
+
+/** Fields named `...Clock` are times by `host.now()`, and those named `...At` by `Date.now()`. */
+export interface Notice {
+  held?: Held | undefined;
+  /** The name under which the working thread stands for the lease. */
+  owner?: string | undefined;
+  producing: boolean;
+  loading: boolean;
+  connected: boolean;
+  latest: number;
+  pinned: number;
+  producer?: string | undefined;
+  contactClock?: number | undefined;
+  freshClock?: number | undefined;
+  nextLoadAt?: number | undefined;
+  successes: number;
+  failures: number;
+  streak: number;
+  error?: Summary | undefined;
+  lastSuccessAt?: number | undefined;
+  lastFailureAt?: number | undefined;
+  /** The last `refresh()` request to have been answered, and its error if it failed. */
+  answered: number;
+  refusal?: Summary | undefined;
+}
+
+const MARK: string = 'onecopy/redis ';
+const BLANK: Notice = {
+  producing: false,
+  loading: false,
+  connected: false,
+  latest: 0,
+  pinned: 0,
+  successes: 0,
+  failures: 0,
+  streak: 0,
+  answered: 0,
+};
+
+export class Bulletin {
+  readonly #handle: Handle;
+
+  constructor(handle: Handle) {
+    this.#handle = handle;
+  }
+
+  /** How many times any thread has called `refresh()`. */
+  get requests(): number {
+    const index = this.#handle.cell() + Refresh.BEGUN;
+    return Atomics.load(words, index);
+  }
+
+  /** Returns the new request's number. */
+  request(): number {
+    const index = this.#handle.cell() + Refresh.BEGUN;
+    const number = Atomics.add(words, index, 1) + 1;
+    this.wake();
+    return number;
+  }
+
+  read(): Notice {
+    const index = this.#handle.cell() + Refresh.STAMP;
+    beginRead();
+    try {
+      const ref = loadRef(index);
+      const [text] = ref === 0 ? [''] : readTexts(ref, 1);
+      return text.startsWith(MARK) ? JSON.parse(text.slice(MARK.length)) : { ...BLANK };
+    } finally {
+      endRead();
+    }
+  }
+
+  /** Uses the heap's reserve, since a full heap is one of the things to report. */
+  post(notice: Notice): void {
+    const index = this.#handle.cell() + Refresh.STAMP;
+    const text = MARK + JSON.stringify(notice);
+    writeToFree(this.#handle.name, (): void => {
+      const ref = writeTexts([text]);
+      retire(Atomics.exchange(words, index, ref));
+    });
+    this.wake();
+  }
+
+  wake(): void {
+    raise(this.#handle.cell() + Cell.SIGNAL);
+  }
+}

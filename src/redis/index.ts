@@ -1,0 +1,41 @@
+import type { AtomicReference } from '../published/atomic-reference.js';
+import type { SnapshotMap } from '../published/snapshot-map.js';
+import type { SnapshotSet } from '../published/snapshot-set.js';
+import type { Entries } from '../refresh/loader.js';
+import type { Refresher } from '../refresh/refresher.js';
+import type { SetSnapshot, Snapshot } from '../snapshot/snapshots.js';
+import type { DeepReadonly, Key, Storable } from '../values/types.js';
+import { Local } from './local.js';
+import { checkSettings, type ReplicateOptions, type ReplicationStatus } from './options.js';
+import { Replicator } from './replicator.js';
+
+export type { RedisClient } from './endpoint.js';
+export { ReplicationError, type ReplicationErrorCode } from './errors.js';
+export type { ReplicateOptions, ReplicationStatus } from './options.js';
+
+/**
+ * Keeps an object the same in every process that replicates its name. Of the processes that give `load`, one
+ * runs it and writes each version to Redis; all others follow. Reads stay local.
+ *
+ * Each version appears atomically, and only when it is whole and verified. The call never waits. Any number of
+ * threads may make it, and one of them does the work. `load` and `validate` run once a load in the whole fleet.
+ */
+export function replicate<K extends Key, V>(
+  map: SnapshotMap<K, V>,
+  options: NoInfer<ReplicateOptions<Entries<readonly [K, Storable<V>]>, Snapshot<K, V>>>,
+): Refresher<ReplicationStatus>;
+export function replicate<K extends Key>(
+  set: SnapshotSet<K>,
+  options: NoInfer<ReplicateOptions<Entries<K>, SetSnapshot<K>>>,
+): Refresher<ReplicationStatus>;
+export function replicate<T>(
+  reference: AtomicReference<T>,
+  options: NoInfer<ReplicateOptions<Storable<T>, DeepReadonly<T>>>,
+): Refresher<ReplicationStatus>;
+export function replicate(object: unknown, options: unknown): Refresher<ReplicationStatus> {
+  const local = new Local(object);
+  return new Replicator(
+    local,
+    checkSettings(local.handle.name, options as ReplicateOptions<unknown, unknown>),
+  );
+}

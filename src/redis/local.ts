@@ -1,0 +1,117 @@
+/** A map, a set or a reference, seen alike: as an ordered run of items. A reference has one item, its value. */
+import type { Handle } from '../heap/handle.js';
+import { HANDLE } from '../heap/shared-object.js';
+import { describe, InvalidArgumentError } from '../platform/errors.js';
+import type { AtomicReference } from '../published/atomic-reference.js';
+import type { SnapshotMap } from '../published/snapshot-map.js';
+import type { SnapshotSet } from '../published/snapshot-set.js';
+import { batchesOf, type Entries } from '../refresh/loader.js';
+import type { MapDraft, SetDraft } from '../snapshot/drafts.js';
+import { PUBLISHER, type Staged } from '../snapshot/publisher.js';
+import type { Key } from '../values/types.js';
+import type { Ordered } from './format/delta.js';
+import type { Item } from './format/records.js';
+import type { Kind } from './format/tags.js';
+
+export interface Version extends Ordered {
+  readonly size: number;
+}
+
+/** The version that was current when it was opened. */
+export interface OpenVersion extends Version {
+  readonly version: number;
+  release(): void;
+}
+
+export interface Draft {
+  has(key: Key): boolean;
+  delete(key: Key): unknown;
+  put(item: Item): unknown;
+}
+
+type Replicable = SnapshotMap | SnapshotSet | AtomicReference;
+
+const KINDS: ReadonlyMap<string | undefined, Kind> = new Map([
+  ['SnapshotMap', 'map'],
+  ['SnapshotSet', 'set'],
+  ['AtomicReference', 'reference'],
+]);
+const ITEMS_PER_BATCH: number = 1024;
+
+export async function* batchesIn(items: Iterable<Item>): AsyncGenerator<Item[]> {
+  let batch: Item[] = [];
+  for (const item of items) {
+    if (batch.push(item) < ITEMS_PER_BATCH) continue;
+    yield batch;
+    batch = [];
+  }
+  yield batch;
+}
+
+function single(value: unknown): Version {
+  return { size: 1, has: (): boolean => false, [Symbol.iterator]: (): Iterator<Item> => [value].values() };
+}
+
+export class Local {
+  readonly handle: Handle;
+  readonly kind: Kind;
+  readonly #object: Replicable;
+
+  constructor(object: unknown) {
+    const handle = (object as Partial<Replicable> | undefined)?.[HANDLE];
+    const kind = KINDS.get(handle?.label.kind);
+    if (handle === undefined || kind === undefined) {
+      const what = handle?.label.kind ?? (typeof object === 'string' ? 'a string' : describe(object));
+      const message = `replicate() takes a SnapshotMap, a SnapshotSet or an AtomicReference, not ${what}.`;
+      throw new InvalidArgumentError(handle?.name, message);
+    }
+    handle.cell();
+    this.handle = handle;
+    this.kind = kind;
+    this.#object = object as Replicable;
+  }
+
+  version(): number {
+    return this.#object.version;
+  }
+
+  open(): OpenVersion {
+    if (this.kind !== 'reference') return (this.#object as SnapshotMap).snapshot();
+    const value = (this.#object as AtomicReference).get();
+    // Read second: if a write comes between, the number is too new, and so is not taken for this value's.
+    return { ...single(value), version: this.version(), release(): void {} };
+  }
+
+  /** What `Staged.compare` shows, as items. */
+  versionOf(view: unknown): Version {
+    return this.kind === 'reference' ? single(view) : (view as Version);
+  }
+
+  /** Stores privately what a loader returned. */
+  stage(data: unknown, signal: AbortSignal): Promise<Staged<unknown>> {
+    const batches = this.kind === 'reference' ? undefined : batchesOf(data as Entries<unknown>);
+    return this.#object[PUBLISHER].stage(batches ?? data, { signal, batched: batches !== undefined });
+  }
+
+  /** Stores privately what came from Redis. */
+  async stageItems(batches: AsyncIterable<Item[]>, signal: AbortSignal): Promise<Staged<unknown>> {
+    if (this.kind !== 'reference') return this.#object[PUBLISHER].stage(batches, { signal, batched: true });
+    const items: Item[] = [];
+    for await (const batch of batches) items.push(...batch);
+    return this.stage(items[0], signal);
+  }
+
+  /** For maps and sets. */
+  update(change: (draft: Draft) => void): number {
+    return (this.#object as SnapshotMap).update((draft: MapDraft<Key, unknown>): void =>
+      change({
+        has: (key: Key): boolean => draft.has(key),
+        delete: (key: Key): boolean => draft.delete(key),
+        put: (item: Item): unknown =>
+          this.kind === 'map'
+            ? draft.set(...(item as [Key, unknown]))
+            : (draft as unknown as SetDraft<Key>).add(item as Key),
+      }),
+    );
+  }
+}

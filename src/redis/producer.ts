@@ -1,0 +1,253 @@
+/**
+ * The lease holder's work: load, validate, write, verify, announce, and only then publish here. So no process,
+ * the producer included, serves a version that Redis has not accepted.
+ *
+ * The schedule is kept in Redis, so a new producer carries on where the last left off. Holding the lease is
+ * only a reason to start; what makes a write safe is the token that each script checks (scripts.ts).
+ */
+import { randomUUID } from 'node:crypto';
+import { describe, InvalidArgumentError, LimitError } from '../platform/errors.js';
+import { host } from '../platform/host.js';
+import { nothingLoadedError, refusedError } from '../refresh/errors.js';
+import { type LoadContext, type Loader, type TargetKind, UNCHANGED } from '../refresh/loader.js';
+import { retryDelay } from '../refresh/options.js';
+import type { Staged } from '../snapshot/publisher.js';
+import { Attempt } from './attempt.js';
+import { type Crew, processName } from './crew.js';
+import { audit } from './download.js';
+import { fencedError, hasCode } from './errors.js';
+import type { Version } from './local.js';
+import { CONFIRM, FAIL, LEAVE, REPORT } from './scripts.js';
+import { redisNow, type State } from './state.js';
+import { type LoadRecord, type Permit, Upload } from './upload.js';
+
+const LONGEST_STAMP: number = 4096;
+/** After this many failures in a row the lease is offered to others, whose source may be in better shape. */
+const FAILURES_BEFORE_YIELDING: number = 3;
+/** How far a lease is stretched for a process that keeps losing it in the middle of a load. */
+const LONGEST_STRETCH: number = 32;
+
+export class Producer {
+  readonly owner: string;
+  readonly #crew: Crew;
+  readonly #load: Loader<unknown>;
+  #stretch: number = 1;
+  #abstainUntil: number = 0;
+  /** The retry time, for when Redis could not be told of it. */
+  #notBefore: number = 0;
+  #running: { readonly token: number; readonly attempt: Attempt } | undefined;
+
+  constructor(crew: Crew, load: Loader<unknown>) {
+    this.#crew = crew;
+    this.#load = load;
+    // A thread that died has left its name, so its successor need not wait for the lease to run out.
+    crew.ledger.notice.owner ??= `${processName()} ${randomUUID()}`;
+    this.owner = crew.ledger.notice.owner;
+  }
+
+  /** The lease to ask for, in milliseconds, or 0 for none. */
+  get lease(): number {
+    return host.now() < this.#abstainUntil ? 0 : this.#crew.settings.lease * this.#stretch;
+  }
+
+  get elected(): boolean {
+    return this.#crew.store.state.owner === this.owner;
+  }
+
+  /** Milliseconds until there is work for the lease holder. */
+  get dueIn(): number {
+    const { store, settings } = this.#crew;
+    const { state } = store;
+    if (state.asked > state.answered) return 0;
+    const urgent = isLacking(state) || state.damaged !== 0;
+    const due = state.failures > 0 ? state.retry : urgent ? 0 : state.checked + settings.every;
+    return Math.max(0, due - redisNow(state), this.#notBefore - host.now());
+  }
+
+  /** Abandons a load whose lease has gone to another process. */
+  checkLease(): void {
+    const running = this.#running;
+    if (running === undefined || (this.elected && running.token === this.#crew.store.state.token)) return;
+    running.attempt.abort(fencedError(this.#crew.store.name));
+  }
+
+  /** Does the work that is due. Never rejects. */
+  async run(): Promise<void> {
+    const { store, settings, ledger, signal: stopping } = this.#crew;
+    const { token, asked } = store.state;
+    const attempt = new Attempt(store.name, 'load()', settings.timeout, stopping);
+    const uploadTtl = 2 * (this.lease + settings.commandTimeout);
+    const permit: Permit = { fence: [this.owner, token], uploadTtl, attempt };
+    const start = host.now();
+    this.#running = { token, attempt };
+    try {
+      await this.#work(permit, asked);
+      this.#stretch = Math.min(this.#stretch, 1 + Math.floor((2 * (host.now() - start)) / settings.lease));
+    } catch (error) {
+      if (!stopping.aborted) await this.#fail(permit, asked, error);
+    }
+    attempt.end();
+    this.#running = undefined;
+    ledger.notice.loading = false;
+  }
+
+  async #work(permit: Permit, asked: number): Promise<void> {
+    const { store, ledger } = this.#crew;
+    const reported = store.state.damaged !== 0;
+    let broken = isLacking(store.state) || (reported && (await this.#isDamaged()));
+    if (reported && broken && ledger.held?.seal === store.state.latestSeal)
+      broken = !(await this.#restore(permit));
+    if (reported && !broken && this.dueIn > 0) return;
+    ledger.notice.loading = true;
+    ledger.post();
+    try {
+      await this.#reload(permit, asked, broken);
+    } catch (error) {
+      // New followers are better off with the last version than with none.
+      if (broken && !permit.attempt.signal.aborted) await this.#restore(permit).catch((): void => {});
+      throw error;
+    }
+    this.#notBefore = 0;
+    ledger.observe(store.state);
+    ledger.notice.loading = false;
+    ledger.succeed('load');
+  }
+
+  /** Checks a follower's report, and withdraws it if the latest version is sound. */
+  async #isDamaged(): Promise<boolean> {
+    const { store, settings } = this.#crew;
+    try {
+      await audit(store, await store.manifest(store.state.latest), settings.maxBytes);
+    } catch (error) {
+      if (!hasCode(error, 'ERR_REDIS_CORRUPT')) throw error;
+      return true;
+    }
+    await store.run(REPORT, [0]);
+    return false;
+  }
+
+  /** `broken`: Redis lacks a sound, current version, so one is written even if nothing has changed. */
+  async #reload(permit: Permit, asked: number, broken: boolean): Promise<void> {
+    const { local, store, settings } = this.#crew;
+    const { attempt } = permit;
+    const { signal } = attempt;
+    const former = broken ? undefined : await this.#storedStamp();
+    let stamp: string | undefined;
+    const record = (kept?: string): LoadRecord => [asked, JSON.stringify(stamp ?? kept ?? null)];
+    const context: LoadContext = {
+      signal,
+      name: store.name,
+      kind: local.handle.label.kind as TargetKind,
+      version: local.version(),
+      stamp: former,
+      setStamp(text: string): void {
+        stamp = checkStamp(store.name, text);
+      },
+    };
+    signal.throwIfAborted();
+    const data = await attempt.race(this.#load(context));
+    if (data === UNCHANGED) {
+      if (broken && !(await this.#restore(permit))) throw nothingLoadedError(store.name);
+      await store.run(CONFIRM, [...permit.fence, ...record(former)]);
+      return;
+    }
+    const staged = await attempt.race(local.stage(data, signal), (late: Staged<unknown>): void =>
+      late.discard(),
+    );
+    const judge = (next: unknown, previous: unknown): Promise<unknown> =>
+      attempt.race(settings.validate?.(next, previous));
+    const announce = (next: unknown): Promise<void> =>
+      this.#announce(permit, local.versionOf(next), broken, record(), (): number => staged.publish());
+    try {
+      if (settings.validate !== undefined && (await staged.compare(judge)) === false)
+        throw refusedError(store.name);
+      await staged.compare(announce);
+    } finally {
+      staged.discard();
+    }
+  }
+
+  async #storedStamp(): Promise<string | undefined> {
+    const { store } = this.#crew;
+    const text = String(await store.send('HGET', store.keys.state, 'stamp'));
+    try {
+      return checkStamp(store.name, JSON.parse(text));
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Writes what this process serves as a new snapshot, unless some process has had a newer version. */
+  async #restore(permit: Permit): Promise<boolean> {
+    const { local, store, ledger } = this.#crew;
+    const { held } = ledger;
+    if (held === undefined || held.version < Math.max(store.state.latest, store.state.floor)) return false;
+    const served = local.open();
+    try {
+      if (served.version !== held.local) return false;
+      await this.#announce(permit, served, true, ['', ''], (): number => held.local);
+      return true;
+    } finally {
+      served.release();
+    }
+  }
+
+  async #announce(
+    permit: Permit,
+    next: Version,
+    broken: boolean,
+    record: LoadRecord,
+    publish: () => number,
+  ): Promise<void> {
+    const { store, ledger, signal } = this.#crew;
+    const upload = new Upload(this.#crew, permit, next);
+    const content = await upload.digest();
+    const { state } = store;
+    const base = broken ? undefined : await store.manifestIfSound(state.latest);
+    if (base?.content === content) {
+      await store.run(CONFIRM, [...permit.fence, ...record]);
+      return;
+    }
+    const manifest = await upload.write(state, base);
+    await this.#crew.inTurn(async (): Promise<void> => {
+      const after = await upload.commit(manifest, state.latest, record);
+      if (after.pinned !== 0 || signal.aborted) return;
+      const { held } = ledger;
+      ledger.hold(manifest, held?.content === content ? held.local : publish(), after);
+    });
+  }
+
+  async #fail(permit: Permit, asked: number, error: unknown): Promise<void> {
+    const { store, settings, ledger } = this.#crew;
+    ledger.notice.loading = false;
+    ledger.fail('load', error);
+    if (hasCode(error, 'ERR_REDIS_FENCED')) {
+      // If loads block the event loop for longer than the lease, producers would depose each other for ever.
+      if (store.state.owner !== '') this.#stretch = Math.min(2 * this.#stretch, LONGEST_STRETCH);
+      return;
+    }
+    const streak = ledger.trouble('load')?.streak ?? 1;
+    const delay = Math.ceil(retryDelay(settings.every, Math.max(streak, store.state.failures + 1)));
+    this.#notBefore = host.now() + delay;
+    try {
+      await store.run(FAIL, [...permit.fence, asked, delay]);
+      if (streak % FAILURES_BEFORE_YIELDING !== 0) return;
+      this.#abstainUntil = host.now() + 2 * settings.poll;
+      await store.run(LEAVE, ['', this.owner]);
+    } catch {
+      // The load's error has been reported, and the next poll meets this one if it lasts.
+    }
+  }
+}
+
+/** Whether Redis has no version, or has lost one that some process holds. */
+function isLacking({ latest, floor }: State): boolean {
+  return latest === 0 || floor > latest;
+}
+
+function checkStamp(name: string, stamp: unknown): string {
+  if (typeof stamp !== 'string')
+    throw new InvalidArgumentError(name, `a stamp must be a string, not ${describe(stamp)}.`);
+  if (stamp.length <= LONGEST_STAMP) return stamp;
+  throw new LimitError(name, `a stamp has at most ${LONGEST_STAMP} characters. Use a hash of it.`);
+}

@@ -1,0 +1,214 @@
+/**
+ * One thread's spell at replicating an object. Everything starts from a poll, which reads the state, lists this
+ * process and renews its lease. Polls come from a timer; an announcement only brings the next one forward.
+ * Downloads and loads run beside the polls, one of each at a time, so neither holds up the lease.
+ */
+import { host } from '../platform/host.js';
+import { Alarm } from '../refresh/alarm.js';
+import { Connection } from './connection.js';
+import { type Crew, processName } from './crew.js';
+import { ReplicationError } from './errors.js';
+import { Follower, kindError } from './follower.js';
+import { Ledger } from './ledger.js';
+import type { Local } from './local.js';
+import type { Settings } from './options.js';
+import { Producer } from './producer.js';
+import { ASK, LEAVE, POLL } from './scripts.js';
+import type { State } from './state.js';
+import { Store } from './store.js';
+
+/** A process stays listed for this many of its polls, and this long besides. */
+const LISTED_POLLS: number = 3;
+const LISTED_MS: number = 2000;
+const RENEWALS_PER_LEASE: number = 3;
+
+export class Shift implements Crew {
+  readonly local: Local;
+  readonly settings: Settings;
+  readonly store: Store;
+  readonly ledger: Ledger;
+  readonly signal: AbortSignal;
+  readonly #stopper: AbortController = new AbortController();
+  readonly #alarm: Alarm = new Alarm((): void => this.hurry());
+  readonly #follower: Follower;
+  readonly #producer: Producer | undefined;
+  /** This process's entry in the list of followers. */
+  #member: string = '';
+  #turn: Promise<unknown> = Promise.resolve();
+  #polling: boolean = false;
+  #pollAgain: boolean = false;
+  #following: boolean = false;
+  #producing: Promise<void> | undefined;
+  #answering: boolean = false;
+  /** Told when the next poll to begin has ended. */
+  #awaitingPoll: ((failure?: { error: unknown }) => void)[] = [];
+
+  constructor(local: Local, settings: Settings) {
+    this.local = local;
+    this.settings = settings;
+    this.signal = this.#stopper.signal;
+    this.store = new Store(
+      local.handle.name,
+      settings.keys,
+      new Connection(settings.endpoint, settings.commandTimeout),
+    );
+    this.ledger = new Ledger(local, settings);
+    this.#follower = new Follower(this);
+    this.#producer = settings.load && new Producer(this, settings.load);
+    this.hurry();
+  }
+
+  readonly hurry = (): void => {
+    this.#pollAgain = true;
+    if (!this.#polling) this.#pollWhileWanted();
+  };
+
+  inTurn<T>(step: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(step);
+    this.#turn = result.catch((): void => {});
+    return result;
+  }
+
+  /** Sees to the `refresh()` calls up to number `request`, unless earlier ones are being seen to. */
+  answer(request: number): void {
+    if (this.#answering || request === this.ledger.notice.answered) return;
+    this.#answering = true;
+    const finish = (failure?: { error: unknown }): void => {
+      this.#answering = false;
+      this.ledger.answer(request, failure);
+    };
+    this.#refresh().then(
+      (): void => finish(),
+      (error: unknown): void => finish({ error }),
+    );
+  }
+
+  /** Publishes nothing from the call on. Resolves when Redis has been told, or could not be. */
+  async end(reason: unknown): Promise<void> {
+    const reachable = this.ledger.trouble('poll') === undefined;
+    this.#stopper.abort(reason);
+    this.#alarm.cancel();
+    this.ledger.close();
+    if (reachable)
+      await this.store.run(LEAVE, [this.#member, this.#producer?.owner ?? '-']).catch((): void => {});
+    this.store.connection.close();
+  }
+
+  async #pollWhileWanted(): Promise<void> {
+    this.#polling = true;
+    while (this.#pollAgain && !this.signal.aborted) {
+      this.#pollAgain = false;
+      const awaiting = this.#awaitingPoll.splice(0);
+      const failure = await this.#poll().then(
+        (): undefined => undefined,
+        (error: unknown): { error: unknown } => ({ error }),
+      );
+      if (failure !== undefined) this.#lose(failure.error);
+      for (const tell of awaiting) tell(failure);
+    }
+    this.#polling = false;
+  }
+
+  async #poll(): Promise<void> {
+    const { local, settings, store, ledger } = this;
+    const producer = this.#producer;
+    const ttl = LISTED_POLLS * settings.poll + LISTED_MS;
+    const held = ledger.notice.held?.version ?? 0;
+    const member = `${held} ${ttl} ${processName()}`;
+    const candidacy = [producer?.owner ?? '-', producer?.lease ?? 0, local.kind];
+    const former = this.#member;
+    this.#member = member;
+    const state = await store.run(POLL, [member, former, ttl, held, ...candidacy]);
+    if (this.signal.aborted) return;
+    if (state.latest !== 0 && state.kind !== local.kind) throw kindError(store.name, state.kind, local.kind);
+    store.connection.listen(settings.keys.channel, this.hurry);
+    producer?.checkLease();
+    if (!this.#follower.behind) ledger.clear('follow');
+    if (producer?.elected === false && state.failures === 0 && state.owner !== '') ledger.clear('load');
+    ledger.clear('poll');
+    ledger.observe(state);
+    this.#act();
+    Object.assign(ledger.notice, {
+      connected: true,
+      contactClock: host.now(),
+      producing: producer?.elected === true,
+    });
+    ledger.post();
+  }
+
+  #lose(error: unknown): void {
+    if (this.signal.aborted) return;
+    this.ledger.notice.connected = false;
+    this.ledger.fail('poll', error);
+    this.#alarm.ringBy(host.now() + Math.min(this.settings.poll, this.settings.lease / RENEWALS_PER_LEASE));
+  }
+
+  /** Starts whatever the state calls for, and sets the time of the next poll. */
+  #act(): void {
+    const { settings, ledger } = this;
+    const producer = this.#producer;
+    let wait = settings.poll;
+    ledger.notice.nextLoadAt = undefined;
+    if (!this.#following && this.#follower.due) this.#follow();
+    if (producer?.elected) {
+      wait = Math.min(wait, settings.lease / RENEWALS_PER_LEASE);
+      const { dueIn } = producer;
+      if (this.#producing === undefined && dueIn > 0) {
+        wait = Math.min(wait, dueIn);
+        if (Number.isFinite(dueIn)) ledger.notice.nextLoadAt = Math.round(Date.now() + dueIn);
+      } else if (!this.#following) {
+        // After any download, so that `validate` and the delta start from the fleet's version.
+        this.#producing ??= this.#produce(producer);
+      }
+    }
+    this.#alarm.ringBy(host.now() + wait);
+  }
+
+  async #follow(): Promise<void> {
+    this.#following = true;
+    // The follower has recorded its failure.
+    await this.#follower.follow().catch((): void => {});
+    this.#following = false;
+    this.hurry();
+  }
+
+  async #produce(producer: Producer): Promise<void> {
+    await producer.run();
+    this.#producing = undefined;
+    this.hurry();
+  }
+
+  #freshState(): Promise<State> {
+    const state = this.#nextPoll();
+    this.hurry();
+    return state;
+  }
+
+  #nextPoll(): Promise<State> {
+    return new Promise((resolve: (state: State) => void, reject: (error: unknown) => void): void => {
+      this.#awaitingPoll.push((failure?: { error: unknown }): void =>
+        failure ? reject(failure.error) : resolve(this.store.state),
+      );
+    });
+  }
+
+  async #refresh(): Promise<void> {
+    const { store, ledger } = this;
+    let state = await this.#freshState();
+    if (this.#producer !== undefined) {
+      let { asked } = await store.run(ASK);
+      for (state = await this.#freshState(); state.answered < asked; state = await this.#nextPoll()) {
+        // A flush has taken the request with it.
+        if (state.asked < asked) ({ asked } = await store.run(ASK));
+      }
+      await this.#producing;
+      if (state.failures > 0) {
+        const message = 'the load failed in the producer, which has reported why. It will be retried.';
+        throw (
+          ledger.trouble('load')?.error ?? new ReplicationError('ERR_REDIS_PRODUCER', store.name, message)
+        );
+      }
+    }
+    await this.#follower.follow();
+  }
+}

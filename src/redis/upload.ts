@@ -1,0 +1,210 @@
+/**
+ * Writes a version to Redis and reads it back, ready to be committed. A small change is written as a delta
+ * alone; a snapshot is added when the deltas since the last one have grown too many or too large.
+ */
+import { createHash, randomUUID } from 'node:crypto';
+import { host } from '../platform/host.js';
+import type { Attempt } from './attempt.js';
+import { type Crew, processName } from './crew.js';
+import { chainTo } from './download.js';
+import { hasCode } from './errors.js';
+import { batchesFrom, verifyPart, writePart } from './format/chunks.js';
+import { diff } from './format/delta.js';
+import {
+  type Manifest,
+  type Part,
+  type PartName,
+  readManifest,
+  type SealedManifest,
+  writeManifest,
+} from './format/manifest.js';
+import { type Item, writeEdit, writeItem } from './format/records.js';
+import { BATCH_BYTES } from './format/tags.js';
+import { ValueWriter } from './format/value-writer.js';
+import type { Version } from './local.js';
+import { BEGIN, COMMIT, WRITE } from './scripts.js';
+import { redisNow, type State } from './state.js';
+import { chunkField, type Store } from './store.js';
+
+/** How many deltas a new follower may have to apply after the snapshot. */
+const LONGEST_CHAIN: number = 64;
+/** The share of a snapshot's size at which a delta, or all those since the last snapshot, stop paying. */
+const DELTA_SHARE: number = 0.5;
+/** A delta is held in memory, by producer and followers alike. */
+const LARGEST_DELTA_BYTES: number = 2 ** 25;
+
+/** The right to write: who holds the lease, under which token, and how long an abandoned upload lasts. */
+export interface Permit {
+  readonly fence: readonly [owner: string, token: number];
+  readonly uploadTtl: number;
+  readonly attempt: Attempt;
+}
+
+/** What the load that gave a version answers, and its stamp. Both are empty if no load gave it. */
+export type LoadRecord = readonly [asked: number | '', stamp: string];
+
+/** The versions that neither the newest `keep` nor the pinned one need, once `next` is added. */
+async function droppable(store: Store, next: Manifest, keep: number, pinned: number): Promise<number[]> {
+  const stored = (await store.versions()).filter((version: number): boolean => version !== next.version);
+  const wanted = [
+    ...stored.filter((version: number): boolean => version < next.version).slice(1 - keep),
+    pinned,
+  ];
+  const rangeOf = async (last: number): Promise<number[]> => [
+    (await store.manifestIfSound(last))?.root ?? last,
+    last,
+  ];
+  const ranges = [[next.root, next.version], ...(await Promise.all(wanted.map(rangeOf)))];
+  return stored.filter(
+    (version: number): boolean =>
+      !ranges.some(([first, last]: number[]): boolean => first <= version && version <= last),
+  );
+}
+
+export class Upload {
+  readonly #crew: Crew;
+  readonly #permit: Permit;
+  readonly #next: Version;
+  readonly #id: string = randomUUID();
+  #content: string = '';
+  #rawBytes: number = 0;
+
+  constructor(crew: Crew, permit: Permit, next: Version) {
+    this.#crew = crew;
+    this.#permit = permit;
+    this.#next = next;
+  }
+
+  /** Identifies the version's content. Call it first. */
+  async digest(): Promise<string> {
+    const hash = createHash('sha256').update(this.#crew.local.kind);
+    for (const batch of this.#snapshotBatches()) {
+      hash.update(batch);
+      this.#rawBytes += batch.length;
+      await this.#pause();
+    }
+    this.#content = hash.digest('hex');
+    return this.#content;
+  }
+
+  /** Writes and verifies the version that follows `state`'s, as a delta from `base` if that pays. */
+  async write(state: State, base: SealedManifest | undefined): Promise<SealedManifest> {
+    const { store, local } = this.#crew;
+    const version = Math.max(state.latest, state.floor) + 1;
+    const edits = base?.version === version - 1 ? await this.#editsFrom(base) : undefined;
+    await store.run(BEGIN, [...this.#permit.fence, this.#id]);
+    const delta = base && edits && { ...(await this.#writePart('delta', edits)), base: base.content };
+    const root = base && delta && (await this.#extends(base, delta)) ? base.root : version;
+    const snapshot =
+      root === version ? await this.#writePart('snapshot', this.#snapshotBatches()) : undefined;
+    const manifest: Manifest = {
+      name: store.name,
+      kind: local.kind,
+      version,
+      root,
+      content: this.#content,
+      count: this.#next.size,
+      publishedAt: redisNow(store.state),
+      producer: processName(),
+      snapshot,
+      delta,
+    };
+    for (const partName of ['delta', 'snapshot'] as const) {
+      if (manifest[partName] !== undefined)
+        await verifyPart(store.part(manifest, partName, store.keys.upload));
+    }
+    return readManifest(store.name, version, Buffer.from(writeManifest(manifest)));
+  }
+
+  /** Makes the written version the latest, provided that `previous` still is, and announces it. */
+  async commit(
+    { seal: _, ...manifest }: SealedManifest,
+    previous: number,
+    record: LoadRecord,
+  ): Promise<State> {
+    const { store, settings } = this.#crew;
+    const { version, kind, snapshot, delta } = manifest;
+    const { pinned } = store.state;
+    const dropped = await droppable(store, manifest, settings.keep, pinned);
+    const chunks = (snapshot?.chunks.length ?? 0) + (delta?.chunks.length ?? 0);
+    this.#permit.attempt.signal.throwIfAborted();
+    return store.run(
+      COMMIT,
+      [
+        ...this.#permit.fence,
+        ...record,
+        this.#id,
+        chunks,
+        previous,
+        pinned,
+        version,
+        kind,
+        writeManifest(manifest),
+        ...dropped,
+      ],
+      [version, ...dropped].map((number: number): string => store.keys.chunks(number)),
+    );
+  }
+
+  async #pause(): Promise<void> {
+    await host.yieldTurn();
+    this.#permit.attempt.signal.throwIfAborted();
+  }
+
+  #snapshotBatches(): Iterable<Buffer> {
+    const { store, local } = this.#crew;
+    return batchesFrom(store.name, this.#next, (writer: ValueWriter, item: Item): void =>
+      writeItem(writer, local.kind, item),
+    );
+  }
+
+  #writePart(partName: PartName, batches: Iterable<Buffer>): Promise<Part> {
+    const { fence, uploadTtl, attempt } = this.#permit;
+    return writePart(batches, async (index: number, chunk: Buffer): Promise<void> => {
+      attempt.signal.throwIfAborted();
+      await this.#crew.store.run(WRITE, [...fence, this.#id, chunkField(partName, index), chunk, uploadTtl]);
+    });
+  }
+
+  /** The batches of a delta from `base`, if this process holds that version and the delta is small enough. */
+  async #editsFrom(base: SealedManifest): Promise<Buffer[] | undefined> {
+    const { store, local, ledger } = this.#crew;
+    const { held } = ledger;
+    if (local.kind === 'reference' || held?.content !== base.content) return undefined;
+    const previous = local.open();
+    try {
+      if (previous.version !== held.local) return undefined;
+      const writer = new ValueWriter(store.name);
+      const batches: Buffer[] = [];
+      let room = Math.min(this.#rawBytes * DELTA_SHARE, LARGEST_DELTA_BYTES);
+      for (const edit of diff(store.name, local.kind, previous, this.#next)) {
+        if (edit === undefined) await this.#pause();
+        else writeEdit(writer, local.kind, edit);
+        if (writer.length > room) return undefined;
+        if (writer.length < BATCH_BYTES) continue;
+        room -= writer.length;
+        batches.push(Buffer.from(writer.view()));
+        writer.reset();
+      }
+      return [...batches, writer.view()];
+    } finally {
+      previous.release();
+    }
+  }
+
+  /** Whether `delta` may be added to the chain that ends in `base`, with no snapshot beside it. */
+  async #extends(base: SealedManifest, delta: Part): Promise<boolean> {
+    if (base.version - base.root >= LONGEST_CHAIN) return false;
+    try {
+      const [, ...later] = await chainTo(this.#crew.store, base.root, base);
+      const bytes = later.reduce(
+        (sum: number, step: Manifest): number => sum + (step.delta?.rawBytes ?? 0),
+        0,
+      );
+      return bytes + delta.rawBytes <= this.#rawBytes * DELTA_SHARE;
+    } catch (error) {
+      if (!hasCode(error, 'ERR_REDIS_CORRUPT')) throw error;
+      return false;
+    }
+  }
+}
