@@ -75,6 +75,7 @@ function wrap(method: Method, name: string, isGetter: boolean): Method {
   const blocks = name.endsWith('Sync');
   return function (this: object, ...args: unknown[]): unknown {
     const outer = seat.callDeadline;
+    seat.entering = true;
     if (name === '.destroy') stage.control[Control.DESTROYS] = 1;
     if (blocks) {
       const timeout = timeoutIn(args.at(-1));

@@ -4,13 +4,14 @@ import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { createHeap } from '../heap/create.js';
 import { refuse, tellCaller } from './baton.js';
 import { explain } from './explain.js';
-import { Histories, smallerThan } from './histories.js';
+import { Histories } from './histories.js';
 import { Random } from './random.js';
 import { type Coverage, resultOf } from './report.js';
 import { Runner } from './runner.js';
 import type { Script } from './script.js';
-import { type Finding, type Search, search } from './search.js';
+import { type Search, search } from './search.js';
 import { briefing, seat, stage } from './seat.js';
+import { shrink, tidy } from './simplify.js';
 import { Control, Ending } from './stage.js';
 import type { Replay } from './token.js';
 
@@ -44,25 +45,9 @@ async function replay(runner: Runner, { plan, program }: Replay): Promise<Search
   const outcome = await runner.run(plan, { traced: true });
   control[Control.SCHEDULES]++;
   if (outcome.ending === Ending.DIVERGED) refuse(misfit);
-  return outcome.ending === Ending.PASSED ? { covered: -1 } : { covered: -1, finding: { outcome, plan } };
-}
-
-/** Drops calls from the failing program, one at a time, while some schedule of the rest fails. */
-async function shrink(runner: Runner, first: Finding, retry: () => Promise<Search>): Promise<Finding> {
-  const counts = control.slice(Control.SCHEDULES, Control.SAMPLED + 1);
-  let [program, finding] = [runner.program, first];
-  for (let shrunk = true; shrunk; ) {
-    shrunk = false;
-    for (runner.program of smallerThan(program)) {
-      const smaller = (await retry()).finding;
-      if (smaller?.outcome.ending !== first.outcome.ending) continue;
-      [program, finding, shrunk] = [runner.program, smaller, true];
-      break;
-    }
-  }
-  runner.program = program;
-  control.set(counts, Control.SCHEDULES);
-  return finding;
+  return outcome.ending === Ending.PASSED
+    ? { covered: -1 }
+    : { covered: -1, finding: { outcome, plan, cost: settings } };
 }
 
 async function searchHistories(runner: Runner, script: Histories): Promise<Search & { histories: number }> {
@@ -76,8 +61,7 @@ async function searchHistories(runner: Runner, script: Histories): Promise<Searc
     const found = await search(runner, bounds, random);
     covered = Math.min(covered, found.covered);
     if (found.finding !== undefined) {
-      const finding = await shrink(runner, found.finding, () => search(runner, bounds, random));
-      return { finding, covered, histories };
+      return { finding: await shrink(runner, found.finding, bounds), covered, histories };
     }
     if (histories === wanted) return { covered, histories };
   }
@@ -92,7 +76,7 @@ function searchAll(runner: Runner): Promise<Search & { histories?: number }> {
 export async function direct(script: Script): Promise<void> {
   const runner = new Runner(script, await cast(script));
   const { finding, covered, histories } = await searchAll(runner);
-  const failure = finding === undefined ? undefined : await explain(runner, finding);
+  const failure = finding === undefined ? undefined : await explain(runner, await tidy(runner, finding));
   const [schedules, sampled] = [control[Control.SCHEDULES], control[Control.SAMPLED]];
   const coverage: Coverage = { schedules, sampled, covered, histories };
   runner.close();

@@ -18,6 +18,8 @@ export interface Bounds {
   readonly preemptions: number;
   readonly kills: number;
   readonly maxSchedules: number;
+  /** Interrupts threads only between calls to the library, and at each such place. */
+  readonly betweenCalls?: boolean;
 }
 
 export interface Branch {
@@ -66,9 +68,10 @@ export class Explorer {
     this.#enqueue({ ...root, preemptions: 0, kills: 0 });
   }
 
-  /** How many branches are known and have not been run. */
-  get pending(): number {
-    return this.#queued;
+  /** How many known branches with as many preemptions and deaths as this one have not been run. */
+  pendingLike(branch: Branch): number {
+    const { branches, taken } = this.#queues[this.#rankOf(branch)];
+    return branches.length - taken;
   }
 
   /** Every schedule with at most this many preemptions has been covered. */
@@ -126,7 +129,8 @@ export class Explorer {
     const at = i * Entry.LENGTH;
     const [step, free] = [steps[i], log[at + Entry.FREE]];
     const running = log[at + Entry.RUNNING] >= 0;
-    const mayPreempt = parent.preemptions < this.#bounds.preemptions;
+    const inCall = this.#bounds.betweenCalls && running && (step.flags & Flag.OPENS_CALL) === 0;
+    const mayPreempt = parent.preemptions < this.#bounds.preemptions && !inCall;
     const mayKill = parent.kills < this.#bounds.kills;
     if (running && !mayKill && !mayPreempt) return false;
     const threads = control[Control.THREADS];
@@ -145,6 +149,7 @@ export class Explorer {
       const isFree = ((free >> seat) & 1) !== 0;
       if (((others >> seat) & 1) !== 0) {
         if (!running) this.#enqueue(branchFor(seat, isFree ? 0 : 1, false));
+        else if (this.#bounds.betweenCalls) this.#enqueue(branchFor(seat, 1, false));
         else if (deferred?.seat !== seat) this.#enqueueIfContested(branchFor(seat, 1, true));
       }
       if (!mayKill || ((dead >> seat) & 1) !== 0) continue;

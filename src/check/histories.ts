@@ -129,12 +129,3 @@ export class Histories implements Script {
     return `no order of these calls, one at a time, gives these results in the model:\n${lines.join('\n')}`;
   }
 }
-
-/** The programs that have one call fewer. */
-export function* smallerThan(program: Program): Generator<Program> {
-  for (let part = program.length - 1; part >= 0; part--) {
-    for (let i = program[part].length - 1; i >= 0; i--) {
-      yield program.with(part, program[part].toSpliced(i, 1));
-    }
-  }
-}

@@ -120,7 +120,8 @@ function chooseAndLog(running: boolean): number {
   log[at + Entry.RUNNING] = running ? seat.index : -1;
   log[at + Entry.OPTIONS] = options;
   log[at + Entry.FREE] = free;
-  log[at + Entry.FLAGS] = choice === found.preferred ? 0 : Flag.DEVIATES;
+  log[at + Entry.FLAGS] =
+    (choice === found.preferred ? 0 : Flag.DEVIATES) | (running && seat.entering ? Flag.OPENS_CALL : 0);
   log[at + Entry.FIRST] = log[at + Entry.SECOND] = Cell.NONE;
   return choice;
 }
@@ -159,6 +160,7 @@ export function reachStep(): void {
     }
     switchTo(next);
   }
+  seat.entering = false;
   control[Control.TICKS]++;
   if (streak[seat.index] < HOPELESS_STREAK - 1) control[Control.LAST_PROGRESS] = control[Control.TICKS];
 }

@@ -9,6 +9,8 @@ import { Choice, Control, Ending, type Plan, planOfLog } from './stage.js';
 export interface Finding {
   readonly outcome: Outcome;
   readonly plan: Plan;
+  /** The most preemptions and deaths that the plan can have. */
+  readonly cost: Pick<Bounds, 'preemptions' | 'kills'>;
 }
 
 export interface Search {
@@ -27,12 +29,12 @@ function refuseAsUnrepeatable(): never {
 
 /** Preemptions and deaths at random steps of a run of about `length` steps. */
 function randomPlan(random: Random, { preemptions, kills }: Bounds, length: number): Plan {
+  // The systematic search has had the simplest schedules, so larger counts are favoured.
+  const upTo = (most: number): number => Math.max(random.below(most + 1), random.below(most + 1));
   const most = Math.min(preemptions, length);
   const choices = [
-    ...new Array(Math.max(random.below(most + 1), random.below(most + 1), Math.min(most, 1))).fill(
-      Choice.ANY_PREEMPTION,
-    ),
-    ...new Array(random.below(kills + 1)).fill(Choice.ANY_KILL),
+    ...new Array(upTo(most) || Math.min(most, 1)).fill(Choice.ANY_PREEMPTION),
+    ...new Array(upTo(kills)).fill(Choice.ANY_KILL),
   ];
   return choices
     .map((choice: number): number[] => [random.below(length), choice])
@@ -45,26 +47,31 @@ export async function search(runner: Runner, bounds: Bounds, random: Random): Pr
   const budget = bounds.maxSchedules;
   let spent = 0;
   let length = 0;
-  const attempt = async (plan: Plan, sample?: number): Promise<Finding | undefined> => {
+  const attempt = async (
+    plan: Plan,
+    cost: Finding['cost'],
+    sample?: number,
+  ): Promise<Finding | undefined> => {
     const outcome = await runner.run(plan, { sample });
     spent++;
     control[Control.SCHEDULES]++;
     if (outcome.ending === Ending.DIVERGED) refuseAsUnrepeatable();
     length += (control[Control.STEPS] - length) / spent;
-    return outcome.ending === Ending.PASSED ? undefined : { outcome, plan: planOfLog(stage) };
+    return outcome.ending === Ending.PASSED ? undefined : { outcome, plan: planOfLog(stage), cost };
   };
 
   for (let branch = explorer.peek(); branch !== undefined; branch = explorer.peek()) {
-    // Half of the budget goes to the simplest schedules in any case; the rest only if it may be enough.
-    if (spent >= budget / 2 && spent + explorer.pending > budget) break;
-    const finding = await attempt(planOf(branch));
+    // Half of the budget goes to the simplest schedules in any case; the rest only to finish a rank.
+    if (spent >= budget / 2 && spent + explorer.pendingLike(branch) > budget) break;
+    const finding = await attempt(planOf(branch), branch);
     if (finding !== undefined) return { finding, covered: explorer.covered };
     if (!explorer.learn(branch)) refuseAsUnrepeatable();
   }
   const { covered } = explorer;
-  while (covered < bounds.preemptions && spent < budget && budget !== Number.POSITIVE_INFINITY) {
+  const samples = !bounds.betweenCalls && budget !== Number.POSITIVE_INFINITY;
+  while (samples && covered < bounds.preemptions && spent < budget) {
     control[Control.SAMPLED]++;
-    const finding = await attempt(randomPlan(random, bounds, Math.ceil(length)), random.uint32() | 1);
+    const finding = await attempt(randomPlan(random, bounds, Math.ceil(length)), bounds, random.uint32() | 1);
     if (finding !== undefined) return { finding, covered };
   }
   return { covered };

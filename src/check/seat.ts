@@ -26,12 +26,21 @@ interface Seat {
   unwinding: boolean;
   /** When the `timeout` of the blocking call in progress ends, or 0. */
   callDeadline: number;
+  /** Whether a call to the library has begun, and has yet to take a step. */
+  entering: boolean;
 }
 
 export const briefing: Briefing = workerData;
 export const stage: Stage = briefing.stage;
 
-export const seat: Seat = { index: 0, memory: undefined, epoch: 0, unwinding: false, callDeadline: 0 };
+export const seat: Seat = {
+  index: 0,
+  memory: undefined,
+  epoch: 0,
+  unwinding: false,
+  callDeadline: 0,
+  entering: false,
+};
 
 /** The functions of `Atomics` as they were before the checker replaced them. */
 export const realAtomics: typeof Atomics = Object.create(null, Object.getOwnPropertyDescriptors(Atomics));

@@ -103,6 +103,8 @@ export enum Flag {
   PRELUDE = 8,
   /** The step only finishes the one before, so a death right before it shows nothing new. */
   SEQUEL = 16,
+  /** The step is the first of a call to the library. */
+  OPENS_CALL = 32,
 }
 
 export enum Choice {

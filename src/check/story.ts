@@ -82,9 +82,19 @@ export class Story {
       this.#begin(note.seat);
       if (note.type === 'return') this.#finish(note, open);
       else if (note.type === 'inner') this.#fold(note, open);
-      else this.#add(note, note.text, note.site, open.length);
+      else if (!this.#repeatsResult(note)) this.#add(note, note.text, note.site, open.length);
       if (note.type === 'inner' || note.type === 'outer') this.#lastStep[note.seat] = note;
     }
+  }
+
+  /** Whether a thread only returns what its last row shows. */
+  #repeatsResult({ seat, text }: Note): boolean {
+    const last = this.#rows.at(-1);
+    return (
+      text.startsWith('returns ') &&
+      last?.thread === seat &&
+      last.text.endsWith(text.replace('returns', '->'))
+    );
   }
 
   #finish(note: Note, open: OpenCall[]): void {

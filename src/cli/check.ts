@@ -77,6 +77,7 @@ function parse(args: string[]): { file: string; options: CheckOptions } | undefi
 function progressPrinter(): (progress: Progress) => void {
   let logged = performance.now();
   return ({ schedules, sampled }: Progress): void => {
+    if (schedules === 0) return;
     const line = `${count(schedules, 'schedule')} so far${sampled === 0 ? '' : ', now sampling'}`;
     if (process.stderr.isTTY) {
       process.stderr.write(CLEAR_LINE + line);

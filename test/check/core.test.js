@@ -1,0 +1,17 @@
+// Our own protocols under the checker. CHECK_SCHEDULES=200000 makes it a long run.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import * as scenarios from './fixtures/core.js';
+import { fixture } from './support.js';
+
+const { passes } = fixture('core.js');
+const maxSchedules = Number(process.env.CHECK_SCHEDULES ?? 1000);
+
+for (const name of Object.keys(scenarios)) {
+  for (const kill of [false, true]) {
+    test(`${name} holds ${kill ? 'with' : 'without'} deaths`, async () => {
+      const { covered, report } = await passes(name, { kill, maxSchedules });
+      if (!name.endsWith('Histories')) assert.ok(covered >= (kill ? 0 : 1), report);
+    });
+  }
+}
