@@ -150,7 +150,10 @@ test('a leader that is blocked between loads holds nobody up', async (t) => {
 test('a thread that blocks in its load keeps its turn, and the others report that once', async (t) => {
   const map = newMap();
   const body = ({ onecopy, data, post }) => {
-    const block = () => post('blocking') ?? Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    const block = () => {
+      post('blocking');
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    };
     return new onecopy.SnapshotMap(data).keepFresh(block, { every: 10, timeout: 200 }).ready;
   };
   const blocked = spawn(body, map.name);
@@ -170,6 +173,9 @@ test('the main thread leads if it takes part, and newcomers cause no extra load'
   const data = { name: map.name, shared: sharedInts(3), every: HOUR };
   const [first] = await startKeepers(t, 1, data);
   await until(() => map.version === 1);
+  // Only once the load is recorded too: a death between publishing and recording does cost an early load.
+  first.worker.postMessage('block');
+  await first.next();
   await first.kill();
   await startKeepers(t, 2, data);
   const refresher = keep(t, map, () => []);
