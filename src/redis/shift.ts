@@ -85,12 +85,12 @@ export class Shift implements Crew {
 
   /** Publishes nothing from the call on. Resolves when Redis has been told, or could not be. */
   async end(reason: unknown): Promise<void> {
+    const { owner = '-' } = this.ledger.notice;
     const reachable = this.ledger.trouble('poll') === undefined;
     this.#stopper.abort(reason);
     this.#alarm.cancel();
     this.ledger.close();
-    if (reachable)
-      await this.store.run(LEAVE, [this.#member, this.#producer?.owner ?? '-']).catch((): void => {});
+    if (reachable) await this.store.run(LEAVE, [this.#member, owner]).catch((): void => {});
     this.store.connection.close();
   }
 
@@ -123,6 +123,9 @@ export class Shift implements Crew {
     if (state.latest !== 0 && state.kind !== local.kind) throw kindError(store.name, state.kind, local.kind);
     store.connection.listen(settings.keys.channel, this.hurry);
     producer?.checkLease();
+    // A thread that could load has died with the lease, and this one has no use for it.
+    if (producer === undefined && state.owner === ledger.notice.owner)
+      await store.run(LEAVE, ['', state.owner]);
     if (!this.#follower.behind) ledger.clear('follow');
     if (producer?.elected === false && state.failures === 0 && state.owner !== '') ledger.clear('load');
     ledger.clear('poll');

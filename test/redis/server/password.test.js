@@ -1,0 +1,69 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { inspect } from 'node:util';
+import { SnapshotMap } from 'onecopy';
+import { replicate } from 'onecopy/redis';
+import { uniqueName } from '../../support/heap.js';
+import { cli, rows, startFleet, watchedClient } from '../support/fleet.js';
+import { startServer } from '../support/server.js';
+
+const password = 'hunter2 @/:%+&é';
+
+/** Everything that a user could see of a failure to replicate from `url`. */
+async function everythingShown(url) {
+  const warnings = [];
+  const collect = (warning) => warnings.push(warning);
+  const others = process.listeners('warning');
+  process.removeAllListeners('warning').on('warning', collect);
+  const refresher = replicate(new SnapshotMap(uniqueName()), { url });
+  const error = await refresher.ready.then(assert.fail, (error) => error);
+  const output = await cli(url, 'status', 'things');
+  const shown = inspect([error, warnings, refresher.status(), refresher, output], {
+    depth: 20,
+    showHidden: true,
+  });
+  await refresher.stop();
+  process.off('warning', collect);
+  for (const listener of others) process.on('warning', listener);
+  assert.deepEqual([warnings.length, output.code], [1, 1]);
+  return shown;
+}
+
+test('a fleet works with a password, by URL and by client, and never shows one', async (t) => {
+  const fleet = await startFleet(t, { serverOptions: { password } });
+  const data = fleet.set(rows(5));
+  await fleet.server.send(
+    'ACL',
+    'SETUSER',
+    'app',
+    'on',
+    '>other',
+    '~onecopy:*',
+    '&onecopy:*',
+    '+@all',
+    '-@dangerous',
+  );
+  const [, follower] = await Promise.all([
+    fleet.producer({ url: `redis://app:other@127.0.0.1:${fleet.server.port}` }),
+    fleet.follower({ prepare: watchedClient }),
+  ]);
+  await follower.serves(data);
+  const { code, stdout } = await fleet.cli('status');
+  assert.equal(code, 0);
+
+  const wrong = await everythingShown(fleet.server.url.replace('hunter2', 'hunter2x'));
+  assert.match(wrong, /ERR_REDIS_REFUSED/);
+  assert.match(wrong, /WRONGPASS/);
+  await fleet.server.stop();
+  const down = await everythingShown(fleet.server.url);
+  assert.match(down, /ECONNREFUSED/);
+  assert.doesNotMatch(stdout + wrong + down, /hunter2/);
+});
+
+test('a server that quotes the password back does not get it shown', async (t) => {
+  const server = await startServer({ args: ['--rename-command', 'AUTH', ''] });
+  t.after(() => server.stop());
+  const shown = await everythingShown(`redis://:hunter2${'x'.repeat(200)}@127.0.0.1:${server.port}`);
+  assert.match(shown, /unknown command/);
+  assert.doesNotMatch(shown, /hunter2/);
+});
