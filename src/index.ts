@@ -19,6 +19,14 @@ export type {
   LoadingCacheOptions,
 } from './cache/options.js';
 export type { CacheStats } from './cache/stats.js';
+export { BlockingQueue, type BlockingQueueOptions } from './collections/blocking-queue.js';
+export { ConcurrentMap } from './collections/concurrent-map.js';
+export { ConcurrentSet } from './collections/concurrent-set.js';
+export { ConcurrentSortedMap } from './collections/concurrent-sorted-map.js';
+export { ConcurrentSortedSet } from './collections/concurrent-sorted-set.js';
+export { CopyOnWriteList } from './collections/copy-on-write-list.js';
+export { QueueClosedError } from './collections/queue/closed-error.js';
+export type { RangeOptions } from './collections/sorted/range.js';
 export { attachHeap, type ConfigureOptions, configure, type HeapHandle, heapHandle } from './heap/attach.js';
 export { StalledError } from './heap/backoff.js';
 export { type HeapStats, heapStats, type ObjectStats } from './heap/stats.js';

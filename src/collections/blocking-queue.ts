@@ -1,0 +1,198 @@
+import type { CellSpec } from '../heap/handle.js';
+import { tiny, words } from '../heap/memory.js';
+import { HANDLE, SharedObject } from '../heap/shared-object.js';
+import {
+  type AsyncWaitOptions,
+  requireBlocking,
+  timeoutOf,
+  type Wait,
+  type WaitOptions,
+  waitAsync,
+  waitSync,
+} from '../heap/waiting.js';
+import { checkInteger, checkOptions, MAX_COUNT } from '../locks/arguments.js';
+import { host } from '../platform/host.js';
+import { encode } from '../values/encode.js';
+import type { Sink } from '../values/sink.js';
+import type { DeepReadonly, Storable } from '../values/types.js';
+import { close, EMPTY, initQueue, isClosed, Put, putItem, Queue, sizeOf, takeItem } from './queue/chunks.js';
+import { QueueClosedError } from './queue/closed-error.js';
+
+export interface BlockingQueueOptions {
+  /**
+   * The most items that the queue holds; producers wait beyond it. Left out, it is that of the existing queue, or
+   * `Infinity` for a new one.
+   */
+  readonly capacity?: number | undefined;
+}
+
+/** Attempts before a thread goes to sleep, which costs its partner a system call. */
+const SPINS: number = 64;
+/** Items that `for await` takes without a wait before it lets the event loop turn. */
+const ITEMS_PER_TURN: number = 1024;
+
+/** An item in a box, since `undefined` is an item too. */
+type Taken<T> = readonly [DeepReadonly<T>];
+
+function specOf(name: string, options: BlockingQueueOptions): CellSpec {
+  checkOptions(name, options, ['capacity']);
+  const { capacity } = options;
+  const bounded = capacity !== undefined && capacity !== Number.POSITIVE_INFINITY;
+  if (bounded) checkInteger(name, 'capacity', capacity, 1, MAX_COUNT);
+  return {
+    kind: 'BlockingQueue',
+    settings: bounded ? `capacity ${capacity}` : 'no capacity limit',
+    anySettings: capacity === undefined,
+    words: Queue.WORDS,
+    init: (cell: number): void => initQueue(cell, bounded ? capacity : 0),
+  };
+}
+
+/**
+ * A first-in, first-out queue for any number of producing and consuming threads. Each put and take is atomic, and
+ * a wait that times out or is aborted has moved nothing. An item is delivered at most once: it belongs to its
+ * taker from the moment it is taken, and is gone if that thread is then terminated.
+ */
+export class BlockingQueue<T = unknown> extends SharedObject {
+  /** Opens the queue of that name, creating it empty if it is new. */
+  constructor(name: string, options: BlockingQueueOptions = {}) {
+    super(name, specOf(name, options));
+  }
+
+  /** `Infinity` if there is no limit. */
+  get capacity(): number {
+    const cell = this[HANDLE].cell();
+    return words[cell + Queue.CAPACITY] || Number.POSITIVE_INFINITY;
+  }
+
+  /** Exact when no put or take overlaps the call, and always from 0 to `capacity`. Never waits. */
+  get size(): number {
+    return sizeOf(this[HANDLE]);
+  }
+
+  /** Whether `close()` has been called. Items may remain. Never waits. */
+  get closed(): boolean {
+    return isClosed(this[HANDLE]);
+  }
+
+  /** Adds a copy of the item, or returns false if the queue is full. Atomic, and never waits for room. */
+  tryPut(item: Storable<T>): boolean {
+    return this.#offer(encode(this.name, item));
+  }
+
+  /** Adds a copy of the item as it is now, once there is room. Atomic. A thread's pending puts keep their order. */
+  async put(item: Storable<T>, options?: AsyncWaitOptions): Promise<void> {
+    const settings = this.#settle(options);
+    let encoded = encode(this.name, item);
+    let done = false;
+    const attempt = (): true | undefined => {
+      done = this.#offer(encoded);
+      return done || undefined;
+    };
+    const waiting = waitAsync(this.#wait('put', Queue.NOT_FULL, attempt), settings);
+    if (!done) encoded = encoded.clone();
+    await waiting;
+  }
+
+  /** Adds a copy of the item, blocking until there is room. Atomic. */
+  putSync(item: Storable<T>, options?: WaitOptions): void {
+    const settings = this.#settle(options);
+    requireBlocking(this.name, 'put');
+    const encoded = encode(this.name, item);
+    for (let left = tiny ? 0 : SPINS; left > 0; left--) if (this.#offer(encoded)) return;
+    waitSync(
+      this.#wait('put', Queue.NOT_FULL, (): true | undefined => this.#offer(encoded) || undefined),
+      settings,
+    );
+  }
+
+  /** Removes and returns the first item, or `undefined` if there is none. Atomic, and never waits for an item. */
+  tryTake(): DeepReadonly<T> | undefined {
+    return this.#first(true);
+  }
+
+  /** The first item, which stays in the queue, or `undefined`. Atomic, and never waits for an item. */
+  peek(): DeepReadonly<T> | undefined {
+    return this.#first(false);
+  }
+
+  /**
+   * Removes the first item, once there is one. Rejects with `QueueClosedError` when the queue is closed and
+   * drained. Atomic. A thread's pending takes are served in order.
+   */
+  async take(options?: AsyncWaitOptions): Promise<DeepReadonly<T>> {
+    return (await waitAsync(this.#taking(), options))[0];
+  }
+
+  /** As `take`, but blocks. */
+  takeSync(options?: WaitOptions): DeepReadonly<T> {
+    const settings = this.#settle(options);
+    requireBlocking(this.name, 'take');
+    for (let left = tiny ? 0 : SPINS; left > 0; left--) {
+      const item = takeItem(this[HANDLE], true);
+      if (item !== EMPTY) return item as DeepReadonly<T>;
+    }
+    return waitSync(this.#taking(), settings)[0];
+  }
+
+  /**
+   * Refuses further puts, pending ones included; consumers get the remaining items and then stop. Closing again
+   * does nothing. Atomic, and waits only for a put in progress.
+   */
+  close(): void {
+    close(this[HANDLE]);
+  }
+
+  /** Takes items, one for each step and none ahead, until the queue is closed and drained. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<DeepReadonly<T>, void, undefined> {
+    for (let count = 1; ; count++) {
+      if (count % ITEMS_PER_TURN === 0) await host.yieldTurn();
+      let taken: Taken<T>;
+      try {
+        taken = await waitAsync(this.#taking());
+      } catch (error) {
+        if (error instanceof QueueClosedError) return;
+        throw error;
+      }
+      yield taken[0];
+    }
+  }
+
+  /** Checks the options and copies them, so that no getter of theirs runs while an item is encoded. */
+  #settle(options: AsyncWaitOptions | undefined): AsyncWaitOptions | undefined {
+    return options === undefined
+      ? undefined
+      : { timeout: timeoutOf(this.name, options), signal: options.signal };
+  }
+
+  #offer(item: Sink): boolean {
+    const outcome = putItem(this[HANDLE], item);
+    if (outcome === Put.CLOSED) throw new QueueClosedError(this.name, 'put');
+    return outcome === Put.DONE;
+  }
+
+  #first(remove: boolean): DeepReadonly<T> | undefined {
+    const item = takeItem(this[HANDLE], remove);
+    return item === EMPTY ? undefined : (item as DeepReadonly<T>);
+  }
+
+  #taking(): Wait<Taken<T>> {
+    return this.#wait('take', Queue.NOT_EMPTY, (): Taken<T> | undefined => {
+      // Read first: if it was closed before it was found empty, it stays empty.
+      const closed = isClosed(this[HANDLE]);
+      const item = takeItem(this[HANDLE], true);
+      if (item !== EMPTY) return [item as DeepReadonly<T>];
+      if (closed) throw new QueueClosedError(this.name, 'take');
+      return undefined;
+    });
+  }
+
+  #wait<R>(operation: string, field: number, attempt: () => R | undefined): Wait<R> {
+    return { handle: this[HANDLE], field, operation, attempt, inOrder: true };
+  }
+
+  /** @internal */
+  protected contents(): unknown {
+    return { size: this.size, capacity: this.capacity, closed: this.closed };
+  }
+}

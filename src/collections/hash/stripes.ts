@@ -1,0 +1,212 @@
+/**
+ * The operations of `ConcurrentMap` and `ConcurrentSet`: a fixed number of stripes, each a table (table.ts)
+ * that grows and shrinks by itself, with a latch for its writers. See layout.ts for the diagram.
+ *
+ * A reader loads the block of tables, a table and an entry, and takes no latch. A table that has been replaced
+ * never changes again, so what a reader finds in one was true at the replacement, which fell within its read.
+ *
+ * `clear` replaces the block of tables by compare-exchange and takes no latch either. An operation still at work
+ * in the old block began before that, and takes effect just before it. So does a `compute` whose callback was
+ * running: it sees that the generation has moved on, and stores nothing.
+ *
+ * Lock order: a stripe's latch, then the heap's. No thread holds two stripes, or any during a callback.
+ */
+import { allocate, allocateReserved, scoped, tryAllocateReserved } from '../../heap/blocks.js';
+import type { CellSpec, Handle } from '../../heap/handle.js';
+import { latch } from '../../heap/latch.js';
+import { Block, type Ref } from '../../heap/layout.js';
+import { loadRef, words } from '../../heap/memory.js';
+import { beginRead, endRead, write } from '../../heap/sections.js';
+import { probe } from '../../heap/threads.js';
+import { encode } from '../../values/encode.js';
+import type { Sink } from '../../values/sink.js';
+import type { Key } from '../../values/types.js';
+import { asCallback, refuseInCallback } from '../callbacks.js';
+import { ABSENT, type Condition, loadRoot, swapRoot, valueAt } from '../common.js';
+import { addClaim, Rival, settleClaims } from './claims.js';
+import { generationOf, Hashed, linkOf, Stripe, stage, stripeAt, stripeCount, stripeOf } from './layout.js';
+import {
+  type Allocator,
+  countLive,
+  fillSlot,
+  findSlot,
+  findValue,
+  isSparse,
+  liveIn,
+  needsRoom,
+  rebuild,
+  recount,
+  vacateSlot,
+  valueInSlot,
+} from './table.js';
+
+export function hashedSpec(kind: string): CellSpec {
+  return { kind, words: Hashed.WORDS, init };
+}
+
+function init(cell: number): void {
+  const tables = newTables(allocate);
+  words[cell + Hashed.TABLES] = tables;
+  const claims = allocate(Block.BODY + stripeCount(), stripeCount());
+  words[cell + Hashed.CLAIMS] = claims;
+}
+
+function newTables(allocator: Allocator): Ref {
+  const tables = allocator(Block.BODY + stripeCount() + 1, stripeCount());
+  words[linkOf(tables, stripeCount())] = 0;
+  return tables;
+}
+
+/** Gives `read` the byte at which the key's value starts, or `ABSENT`, inside a read section. */
+export function lookUp<R>(handle: Handle, key: Key, read: (at: number) => R): R {
+  const cell = handle.cell();
+  const hash = stage(handle.name, key);
+  beginRead();
+  try {
+    return read(valueUnder(loadRoot(handle, cell + Hashed.TABLES), hash));
+  } finally {
+    endRead();
+  }
+}
+
+function valueUnder(tables: Ref, hash: number): number {
+  const table = loadRef(linkOf(tables, stripeOf(hash)));
+  return table === 0 ? ABSENT : findValue(table, hash);
+}
+
+/** Takes a stripe's latch for the rest of the section, and returns the block of tables. */
+function lockStripe(handle: Handle, stripe: number): Ref {
+  const inherited = latch(stripeAt(handle.at, stripe) + Stripe.LATCH);
+  const tables = loadRoot(handle, handle.at + Hashed.TABLES);
+  if (inherited && words[linkOf(tables, stripe)] !== 0) recount(words[linkOf(tables, stripe)]);
+  return tables;
+}
+
+/** Runs `step` under the key's latch, with the key staged, once no other thread has a claim on it. */
+function exclusively<R>(handle: Handle, key: Key, step: (tables: Ref, hash: number) => R): R {
+  refuseInCallback(handle);
+  for (;;) {
+    const cell = handle.cell();
+    const hash = stage(handle.name, key);
+    const outcome = write(handle.name, (): R | Rival => {
+      const stripe = stripeOf(hash);
+      const tables = lockStripe(handle, stripe);
+      const claimed = words[stripeAt(cell, stripe) + Stripe.CLAIMED] !== 0;
+      return (claimed && settleClaims(handle, stripe)) || step(tables, hash);
+    });
+    if (!(outcome instanceof Rival)) return outcome;
+    outcome.outlast(handle);
+  }
+}
+
+/** Stores `value` under the key, or with none deletes the key, if `condition` holds. Returns whether it did. */
+export function change(handle: Handle, key: Key, value: Sink | undefined, condition?: Condition): boolean {
+  return exclusively(handle, key, (tables: Ref, hash: number): boolean =>
+    apply(tables, hash, value, condition),
+  );
+}
+
+function apply(tables: Ref, hash: number, value: Sink | undefined, condition?: Condition): boolean {
+  const link = linkOf(tables, stripeOf(hash));
+  let table = words[link];
+  let slot = table === 0 ? 0 : findSlot(table, hash);
+  if (condition !== undefined && !condition(table === 0 ? ABSENT : valueInSlot(slot))) return false;
+  if (value !== undefined) {
+    // Rebuilding changes no entry, so it does no harm if the section then has to be run again.
+    if (table === 0 || needsRoom(table, slot)) {
+      table = rebuild(link, allocate);
+      slot = findSlot(table, hash);
+    }
+    fillSlot(table, slot, hash, value);
+  } else if (table !== 0 && words[slot] !== 0) {
+    vacateSlot(table, slot);
+    if (isSparse(table)) rebuild(link, tryAllocateReserved);
+  }
+  return true;
+}
+
+/**
+ * If `condition` holds, replaces the key's value with what `remap` makes of it, while no other thread can write
+ * the key. `undefined` deletes. Returns the new value, or the present one if `remap` was not called.
+ */
+export function compute(
+  handle: Handle,
+  key: Key,
+  condition: Condition | undefined,
+  remap: (old: unknown, present: boolean) => unknown,
+): unknown {
+  let old: unknown;
+  let present = false;
+  const generation = exclusively(handle, key, (tables: Ref, hash: number): number | undefined => {
+    const at = valueUnder(tables, hash);
+    old = valueAt(at);
+    present = at !== ABSENT;
+    if (condition !== undefined && !condition(at)) return undefined;
+    addClaim(handle, stripeOf(hash));
+    return generationOf(tables);
+  });
+  if (generation === undefined) return old;
+  try {
+    const value = asCallback(handle, (): Sink | undefined => {
+      const next = remap(old, present);
+      return next === undefined ? undefined : encode(handle.name, next);
+    });
+    return commit(handle, key, generation, value);
+  } catch (error) {
+    if (!handle.destroyed) withdraw(handle, key);
+    throw error;
+  }
+}
+
+/** Ends this thread's claim with a write, and returns a frozen copy of the value. */
+function commit(handle: Handle, key: Key, generation: number, value: Sink | undefined): unknown {
+  handle.cell();
+  const hash = stage(handle.name, key);
+  return write(handle.name, (): unknown => {
+    let tables = lockStripe(handle, stripeOf(hash));
+    // After a clear the write goes to tables that nobody can see, only to be read back.
+    if (generationOf(tables) !== generation) tables = scoped(newTables(allocateReserved));
+    apply(tables, hash, value);
+    settleClaims(handle, stripeOf(hash));
+    return valueAt(valueUnder(tables, hash));
+  });
+}
+
+function withdraw(handle: Handle, key: Key): void {
+  const stripe = stripeOf(stage(handle.name, key));
+  write(handle.name, (): void => {
+    lockStripe(handle, stripe);
+    settleClaims(handle, stripe);
+  });
+}
+
+export function clear(handle: Handle): void {
+  refuseInCallback(handle);
+  const root = handle.cell() + Hashed.TABLES;
+  write(handle.name, (): void => {
+    const empty = scoped(newTables(allocateReserved));
+    for (;;) {
+      const old = loadRoot(handle, root);
+      words[linkOf(empty, stripeCount())] = generationOf(old) + 1;
+      if (swapRoot(root, old, empty)) return;
+    }
+  });
+}
+
+/** Adds up the stripes' counters. That of a stripe whose writer died may be off by one, and is not trusted. */
+export function sizeOf(handle: Handle): number {
+  const cell = handle.cell();
+  beginRead();
+  try {
+    const tables = loadRoot(handle, cell + Hashed.TABLES);
+    let size = 0;
+    for (let stripe = 0; stripe < stripeCount(); stripe++) {
+      const writer = Atomics.load(words, stripeAt(cell, stripe) + Stripe.LATCH);
+      const table = loadRef(linkOf(tables, stripe));
+      if (table !== 0) size += writer === 0 || probe(writer) ? liveIn(table) : countLive(table);
+    }
+    return size;
+  } finally {
+    endRead();
+  }
+}

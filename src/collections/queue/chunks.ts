@@ -1,0 +1,262 @@
+/**
+ * A queue is a chain of chunks with the items stored inside them, so an item needs no block of its own.
+ *
+ *   Queue.HEAD ──▶ chunk ──▶ chunk ──▶ chunk ◀── Queue.TAIL
+ *
+ *   chunk: | header | NEXT | BASE | WRITTEN | padding | TAKEN | padding | end × (items + 1) | item ... |
+ *
+ * Producers take turns on `Queue.LATCH`. One copies its item in and commits by storing the item's end, which was
+ * 0; the last end stays 0. If the item does not fit, it goes in a new chunk and the store of `NEXT` commits.
+ * `WRITTEN` and `Queue.TAIL` only trail those stores, and everybody reads on past them, so a producer may die
+ * anywhere.
+ *
+ * Consumers take no latch. One loads the end of item number `TAKEN`, which the item's copying happens-before,
+ * decodes the item, and commits by a compare-exchange of `TAKEN`. A chunk with a `NEXT` gets no more items, so
+ * once they are all taken any consumer moves `Queue.HEAD` on. Items are never overwritten: chunks are retired.
+ */
+import { StalledError } from '../../heap/backoff.js';
+import { allocate, retain, scoped } from '../../heap/blocks.js';
+import type { Handle } from '../../heap/handle.js';
+import { latch } from '../../heap/latch.js';
+import { Block, Cell, type Ref } from '../../heap/layout.js';
+import { ints, loadRef, tiny, unitsOf, wordOf, words } from '../../heap/memory.js';
+import { beginRead, endRead, write } from '../../heap/sections.js';
+import { raise } from '../../heap/signal.js';
+import { decode } from '../../values/decode.js';
+import type { Sink } from '../../values/sink.js';
+import { loadRoot, swapRoot } from '../common.js';
+
+export const enum Queue {
+  HEAD = Cell.ROOT,
+  TAIL = Cell.SECOND,
+  /** The signal words that consumers and producers sleep on. */
+  NOT_EMPTY = Cell.SIGNAL,
+  NOT_FULL = Cell.SPARE,
+  /** 0 if there is no bound. */
+  CAPACITY = Cell.DATA,
+  /** Set once, under the latch. */
+  CLOSED = CAPACITY + 1,
+  /** A cache line past the words that consumers read. */
+  LATCH = CLOSED + 16,
+  /** A past count of items taken, which spares producers most looks at the consumers' line. Guarded by `LATCH`. */
+  TAKEN_SEEN = LATCH + 1,
+  WORDS = TAKEN_SEEN + 16,
+}
+
+const enum Chunk {
+  NEXT = Block.BODY,
+  /** How many items went before this chunk's, modulo 2^32 as all such counts are. */
+  BASE = 3,
+  /** How many items the chunk holds at least. */
+  WRITTEN = 20,
+  TAKEN = 36,
+  ENDS = 52,
+
+  ITEMS = 128,
+  ITEM_WORDS = 1536,
+  TINY_ITEMS = 2,
+  TINY_ITEM_WORDS = 8,
+}
+
+/** What `takeItem` returns when the queue has nothing. */
+export const EMPTY: unique symbol = Symbol('empty');
+const SPENT: unique symbol = Symbol('spent');
+
+export const enum Put {
+  DONE,
+  FULL,
+  CLOSED,
+}
+
+function mostItems(): number {
+  return tiny ? Chunk.TINY_ITEMS : Chunk.ITEMS;
+}
+
+function usualRoom(): number {
+  return tiny ? Chunk.TINY_ITEM_WORDS : Chunk.ITEM_WORDS;
+}
+
+/** The offset in its chunk, whose first word is `at`, at which an item starts. */
+function startOf(at: number, item: number): number {
+  return item === 0 ? Chunk.ENDS + mostItems() + 1 : words[at + Chunk.ENDS + item - 1];
+}
+
+function newChunk(base: number, room: number): Ref {
+  const chunk = scoped(allocate(startOf(0, 0) + room, 1));
+  words.fill(0, wordOf(chunk) + Chunk.BASE, wordOf(chunk) + startOf(0, 0));
+  ints[wordOf(chunk) + Chunk.BASE] = base;
+  return chunk;
+}
+
+export function initQueue(cell: number, capacity: number): void {
+  const chunk = newChunk(0, usualRoom());
+  words[cell + Queue.HEAD] = retain(chunk);
+  words[cell + Queue.TAIL] = retain(chunk);
+  words[cell + Queue.CAPACITY] = capacity;
+}
+
+/** How many items were ever taken. Needs a section. */
+function countTaken(handle: Handle): number {
+  const at = wordOf(loadRoot(handle, handle.at + Queue.HEAD));
+  return (ints[at + Chunk.BASE] + Atomics.load(ints, at + Chunk.TAKEN)) | 0;
+}
+
+/** How many items were ever put. Needs a section. */
+function countPut(handle: Handle): number {
+  let at = wordOf(loadRoot(handle, handle.at + Queue.TAIL));
+  for (let next = loadRef(at + Chunk.NEXT); next !== 0; next = loadRef(at + Chunk.NEXT)) at = wordOf(next);
+  // A racing plain read gives some count that was true, which is all that this needs.
+  let written = words[at + Chunk.WRITTEN];
+  while (Atomics.load(words, at + Chunk.ENDS + written) !== 0) written++;
+  return (ints[at + Chunk.BASE] + written) | 0;
+}
+
+/** Never more than the capacity, since the puts are counted first. */
+export function sizeOf(handle: Handle): number {
+  handle.cell();
+  beginRead();
+  try {
+    const put = countPut(handle);
+    return Math.max(0, (put - countTaken(handle)) | 0);
+  } finally {
+    endRead();
+  }
+}
+
+/** The last chunk, to which it brings `Queue.TAIL`. Needs the latch. */
+function settleTail(handle: Handle): Ref {
+  for (;;) {
+    const tail = loadRoot(handle, handle.at + Queue.TAIL);
+    const next = words[wordOf(tail) + Chunk.NEXT];
+    if (next === 0) return tail;
+    swapRoot(handle.at + Queue.TAIL, tail, next);
+  }
+}
+
+function isFull(handle: Handle, put: number): boolean {
+  const capacity = words[handle.at + Queue.CAPACITY];
+  if (capacity === 0 || (put - ints[handle.at + Queue.TAKEN_SEEN]) >>> 0 < capacity) return false;
+  const taken = countTaken(handle);
+  ints[handle.at + Queue.TAKEN_SEEN] = taken;
+  return (put - taken) >>> 0 >= capacity;
+}
+
+export function putItem(handle: Handle, item: Sink): Put {
+  const cell = handle.cell();
+  const outcome = write(handle.name, (): Put => {
+    latch(cell + Queue.LATCH);
+    if (words[cell + Queue.CLOSED] !== 0) return Put.CLOSED;
+    const tail = settleTail(handle);
+    const at = wordOf(tail);
+    let written = words[at + Chunk.WRITTEN];
+    while (words[at + Chunk.ENDS + written] !== 0) written++;
+    const put = (ints[at + Chunk.BASE] + written) | 0;
+    if (isFull(handle, put)) return Put.FULL;
+    if (written < mostItems() && startOf(at, written) + item.words <= wordOf(unitsOf(tail))) {
+      append(at, written, item);
+    } else {
+      extend(handle, tail, put, item);
+    }
+    return Put.DONE;
+  });
+  if (outcome === Put.DONE) raise(cell + Queue.NOT_EMPTY);
+  return outcome;
+}
+
+function append(at: number, written: number, item: Sink): void {
+  const start = startOf(at, written);
+  item.copyTo(at + start);
+  Atomics.store(words, at + Chunk.ENDS + written, start + item.words);
+  words[at + Chunk.WRITTEN] = written + 1;
+}
+
+function extend(handle: Handle, tail: Ref, put: number, item: Sink): void {
+  const chunk = newChunk(put, Math.max(usualRoom(), item.words));
+  append(wordOf(chunk), 0, item);
+  let last = chunk;
+  // The last chunk stays after its items are taken, so it must not be a large one.
+  if (item.words > usualRoom()) {
+    last = newChunk(put + 1, usualRoom());
+    words[wordOf(chunk) + Chunk.NEXT] = retain(last);
+  }
+  Atomics.store(words, wordOf(tail) + Chunk.NEXT, retain(chunk));
+  swapRoot(handle.at + Queue.TAIL, tail, last);
+}
+
+/** Whether the item that `readHead` last returned had a chunk to itself. */
+let tookLarge: boolean = false;
+
+/** The first item or `EMPTY`. With `remove`, the item leaves the queue. */
+export function takeItem(handle: Handle, remove: boolean): unknown {
+  for (;;) {
+    const cell = handle.cell();
+    const item = readHead(handle, remove);
+    if (item === SPENT) {
+      write(handle.name, (): void => advanceHead(handle));
+      continue;
+    }
+    if (item !== EMPTY && remove) {
+      if (words[cell + Queue.CAPACITY] !== 0) raise(cell + Queue.NOT_FULL);
+      if (tookLarge) freeLarge(handle);
+    }
+    return item;
+  }
+}
+
+function readHead(handle: Handle, remove: boolean): unknown {
+  beginRead();
+  try {
+    const at = wordOf(loadRoot(handle, handle.at + Queue.HEAD));
+    for (;;) {
+      const taken = Atomics.load(words, at + Chunk.TAKEN);
+      const end = Atomics.load(words, at + Chunk.ENDS + taken);
+      if (end === 0) {
+        if (Atomics.load(words, at + Chunk.NEXT) === 0) return EMPTY;
+        if (Atomics.load(words, at + Chunk.ENDS + taken) === 0) return SPENT;
+        continue;
+      }
+      const start = startOf(at, taken);
+      // Decoding can overflow the stack, and must do so while the item is still in the queue.
+      const item = decode((at + start) * 4);
+      tookLarge = end - start > usualRoom();
+      if (!remove || Atomics.compareExchange(words, at + Chunk.TAKEN, taken, taken + 1) === taken)
+        return item;
+    }
+  } finally {
+    endRead();
+  }
+}
+
+function advanceHead(handle: Handle): void {
+  const head = loadRef(handle.at + Queue.HEAD);
+  const next = head === 0 ? 0 : loadRef(wordOf(head) + Chunk.NEXT);
+  if (next === 0) return;
+  const taken = Atomics.load(words, wordOf(head) + Chunk.TAKEN);
+  if (Atomics.load(words, wordOf(head) + Chunk.ENDS + taken) === 0)
+    swapRoot(handle.at + Queue.HEAD, head, next);
+}
+
+/** Lets go of a large item's chunk at once. The item has been taken, so this must not fail the call. */
+function freeLarge(handle: Handle): void {
+  try {
+    write(handle.name, (): void => advanceHead(handle));
+  } catch (error) {
+    if (!(error instanceof StalledError)) throw error;
+  }
+}
+
+export function isClosed(handle: Handle): boolean {
+  const cell = handle.cell();
+  return Atomics.load(words, cell + Queue.CLOSED) !== 0;
+}
+
+/** The latch orders this after every put that succeeds. */
+export function close(handle: Handle): void {
+  const cell = handle.cell();
+  write(handle.name, (): void => {
+    latch(cell + Queue.LATCH);
+    Atomics.store(words, cell + Queue.CLOSED, 1);
+  });
+  raise(cell + Queue.NOT_EMPTY);
+  raise(cell + Queue.NOT_FULL);
+}

@@ -1,0 +1,200 @@
+/**
+ * An immutable node of a B+ tree. Keys and small values are stored inside it, in order.
+ *
+ *   | header | reference × n | LEVEL | SIZE | start × (n + 1) | item × n |
+ *
+ *   in a branch:  reference = a child             item = the least key under that child
+ *   in a leaf:    reference = 0                   item = key, value
+ *            or:  reference = a large value       item = key
+ *
+ * Starts count words from the node's first, and the last one is the end of the last item.
+ */
+import { allocate, retain, scoped } from '../../heap/blocks.js';
+import { Block, type Ref } from '../../heap/layout.js';
+import { ints, refsOf, tiny, wordOf, words } from '../../heap/memory.js';
+import { keyEnd, readKey, stagedWords, writeStagedKey } from '../../values/keys.js';
+import type { Sink } from '../../values/sink.js';
+import type { Key } from '../../values/types.js';
+import { storeValue, valueIn } from '../../values/value-block.js';
+import type { Probe } from './order.js';
+
+/** Offsets from the word after the references. */
+const enum Node {
+  /** 0 for a leaf. */
+  LEVEL = 0,
+  /** In a root, the number of keys in the tree. */
+  SIZE = 1,
+  STARTS = 2,
+}
+
+const enum Width {
+  LEAF = 32,
+  /** Copying a branch counts each of its children, so branches are narrower. */
+  BRANCH = 16,
+  TINY = 3,
+  INLINE_VALUE_WORDS = 24,
+  TINY_INLINE_VALUE_WORDS = 1,
+}
+
+/** Items of an existing node that go into a new one. */
+export interface Run {
+  readonly node: Ref;
+  readonly from: number;
+  readonly to: number;
+  /** Whether the run is one item that stands for the whole node, in its parent. */
+  readonly link: boolean;
+}
+
+export const countOf: (node: Ref) => number = refsOf;
+
+function fieldsOf(node: Ref): number {
+  return wordOf(node) + Block.BODY + refsOf(node);
+}
+
+export function levelOf(node: Ref): number {
+  return words[fieldsOf(node) + Node.LEVEL];
+}
+
+/** The index of a root's count of keys. */
+export function sizeIndex(root: Ref): number {
+  return fieldsOf(root) + Node.SIZE;
+}
+
+export function childAt(node: Ref, i: number): Ref {
+  return words[wordOf(node) + Block.BODY + i];
+}
+
+/** The index of the first word of item `i`, which is its key. */
+export function keyAt(node: Ref, i: number): number {
+  return wordOf(node) + words[fieldsOf(node) + Node.STARTS + i];
+}
+
+export function readItemKey<K extends Key>(node: Ref, i: number): K {
+  return readKey(keyAt(node, i)) as K;
+}
+
+/** The byte at which the value of a leaf's item `i` starts. */
+export function valueOfItem(leaf: Ref, i: number): number {
+  const large = childAt(leaf, i);
+  return large === 0 ? keyEnd(keyAt(leaf, i)) * 4 : valueIn(large);
+}
+
+/** How many of the node's keys are before the probe, or with `orEqual` not after it. */
+export function rank(node: Ref, probe: Probe, orEqual: boolean): number {
+  const at = wordOf(node);
+  const starts = fieldsOf(node) + Node.STARTS;
+  let low = 0;
+  for (let high = refsOf(node); low < high; ) {
+    const middle = (low + high) >> 1;
+    const order = probe.compare(at + words[starts + middle]);
+    if (order === 0) return orEqual ? middle + 1 : middle;
+    if (order > 0) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function mostItems(level: number): number {
+  return tiny ? Width.TINY : level === 0 ? Width.LEAF : Width.BRANCH;
+}
+
+/** The fewest items in a node other than the root. */
+export function fewestItems(level: number): number {
+  return Math.max(2, mostItems(level) >> 2);
+}
+
+export function slice(node: Ref, from: number, to: number = refsOf(node)): Run {
+  return { node, from, to, link: false };
+}
+
+export function linkTo(node: Ref): Run {
+  return { node, from: 0, to: 1, link: true };
+}
+
+export function itemsIn(runs: readonly Run[]): number {
+  let count = 0;
+  for (let i = 0; i < runs.length; i++) count += runs[i].to - runs[i].from;
+  return count;
+}
+
+/** A node that lasts until the section ends, unless it is retained. Only its first start is set. */
+function newNode(level: number, count: number, itemWords: number): Ref {
+  const first = Block.BODY + count + Node.STARTS + count + 1;
+  const node = scoped(allocate(first + itemWords, count));
+  const fields = fieldsOf(node);
+  words[fields + Node.LEVEL] = level;
+  words[fields + Node.SIZE] = 0;
+  words[fields + Node.STARTS] = first;
+  return node;
+}
+
+export function emptyLeaf(): Ref {
+  return newNode(0, 0, 0);
+}
+
+/** A leaf with the staged key and this value alone. */
+export function singleLeaf(value: Sink): Ref {
+  const inline = value.words <= (tiny ? Width.TINY_INLINE_VALUE_WORDS : Width.INLINE_VALUE_WORDS);
+  const length = stagedWords() + (inline ? value.words : 0);
+  const leaf = newNode(0, 1, length);
+  const starts = fieldsOf(leaf) + Node.STARTS;
+  words[starts + 1] = words[starts] + length;
+  writeStagedKey(keyAt(leaf, 0));
+  if (inline) {
+    value.copyTo(keyAt(leaf, 0) + stagedWords());
+  } else {
+    const large = storeValue(value);
+    words[wordOf(leaf) + Block.BODY] = large;
+  }
+  return leaf;
+}
+
+function endOf({ node, to, link }: Run): number {
+  return link ? keyEnd(keyAt(node, 0)) : keyAt(node, to);
+}
+
+function build(level: number, runs: readonly Run[]): Ref {
+  let itemWords = 0;
+  for (const run of runs) itemWords += endOf(run) - keyAt(run.node, run.from);
+  const built = newNode(level, itemsIn(runs), itemWords);
+  let reference = wordOf(built) + Block.BODY;
+  let start = fieldsOf(built) + Node.STARTS;
+  for (const run of runs) {
+    const { node, from, to } = run;
+    const source = keyAt(node, from);
+    const offset = words[start];
+    ints.copyWithin(wordOf(built) + offset, source, endOf(run));
+    if (run.link) {
+      words[reference++] = retain(node);
+      words[++start] = offset + endOf(run) - source;
+      continue;
+    }
+    const starts = fieldsOf(node) + Node.STARTS;
+    const shift = offset - words[starts + from];
+    for (let i = from; i < to; i++) {
+      words[reference++] = retain(childAt(node, i));
+      words[++start] = words[starts + i + 1] + shift;
+    }
+  }
+  return built;
+}
+
+/** Items `from` up to `to` of the runs. */
+function cut(runs: readonly Run[], from: number, to: number): Run[] {
+  const part: Run[] = [];
+  let before = 0;
+  for (const run of runs) {
+    const first = run.from + Math.max(0, from - before);
+    const end = Math.min(run.to, run.from + to - before);
+    if (first < end) part.push({ node: run.node, from: first, to: end, link: run.link });
+    before += run.to - run.from;
+  }
+  return part;
+}
+
+/** One node with these items, or two if they are too many. */
+export function pack(level: number, runs: readonly Run[]): Ref[] {
+  const count = itemsIn(runs);
+  if (count <= mostItems(level)) return [build(level, runs)];
+  return [build(level, cut(runs, 0, count >> 1)), build(level, cut(runs, count >> 1, count))];
+}

@@ -1,0 +1,5 @@
+import { useTestHeap } from '../support/heap.js';
+import { testAgainstModels } from './models.js';
+
+useTestHeap({ tiny: true });
+testAgainstModels();
