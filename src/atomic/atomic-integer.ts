@@ -1,3 +1,6 @@
+import { Cell } from '../heap/layout.js';
+import { ints } from '../heap/memory.js';
+import { HANDLE } from '../heap/shared-object.js';
 import { AtomicNumber } from './atomic-number.js';
 import { INT32 } from './scalars.js';
 
@@ -6,5 +9,35 @@ export class AtomicInteger extends AtomicNumber<number> {
   /** Opens the object of that name. `initial` counts only if this call creates it. */
   constructor(name: string, initial: number = 0) {
     super(name, 'AtomicInteger', INT32, initial);
+  }
+
+  // The inherited methods serve every numeric type, which costs as much again as the addition itself.
+  #add(delta: number): number {
+    const at = this[HANDLE].cell() + Cell.DATA;
+    return Atomics.add(ints, at, delta);
+  }
+
+  override getAndAdd(delta: number): number {
+    return this.#add(INT32.check(this.name, delta));
+  }
+
+  override addAndGet(delta: number): number {
+    return (this.getAndAdd(delta) + (delta | 0)) | 0;
+  }
+
+  override incrementAndGet(): number {
+    return (this.#add(1) + 1) | 0;
+  }
+
+  override getAndIncrement(): number {
+    return this.#add(1);
+  }
+
+  override decrementAndGet(): number {
+    return (this.#add(-1) - 1) | 0;
+  }
+
+  override getAndDecrement(): number {
+    return this.#add(-1);
   }
 }

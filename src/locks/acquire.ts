@@ -1,7 +1,6 @@
 /** The three ways to take any lock, and running a function while holding one. */
 
-import { Cell } from '../heap/layout.js';
-import { ints, tiny } from '../heap/memory.js';
+import { tiny } from '../heap/memory.js';
 import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
 import { isThenable, requireFunction } from '../platform/checks.js';
 import { OnecopyError } from '../platform/errors.js';
@@ -10,6 +9,7 @@ import { Guard } from './guard.js';
 import type { Hold } from './hold.js';
 import { type Claim, type Lock, Outcome, type Request } from './lock.js';
 import { block, Inquiry, suspend, unlessStalled, type Wait } from './parking.js';
+import { LONGEST_NAP_MS, Restraint } from './restraint.js';
 
 /** A request, and the class of what its caller gets. */
 export interface Order<H extends Hold> extends Request {
@@ -19,11 +19,16 @@ export interface Order<H extends Hold> extends Request {
 export const EXCLUSIVE: Order<Guard> = { weight: 1, shared: false, Hold: Guard };
 
 const SPINS: number = 4;
-const FIRST_NAP_MS: number = 0.05;
-const LONGEST_NAP_MS: number = 1;
 
 function holdFor<H extends Hold>(lock: Lock, order: Order<H>, outcome: Outcome): H {
   return new order.Hold(lock, order.weight, outcome === Outcome.ABANDONED);
+}
+
+/** A waiter in an ordered lock must line up at once, and one with a short timeout has no time to nap. */
+function restraintOf(lock: Lock, timeout: number): Restraint | undefined {
+  if (lock.ordered || tiny || timeout <= LONGEST_NAP_MS) return undefined;
+  lock.restraint ??= new Restraint(lock.handle);
+  return lock.restraint;
 }
 
 /** A claim's time in the queue. */
@@ -34,7 +39,6 @@ class Turn implements Wait<Outcome> {
   readonly #lock: Lock;
   readonly #claim: Claim;
   #watch: DeadlockWatch | undefined = undefined;
-  #nap: number = FIRST_NAP_MS;
 
   constructor(lock: Lock, claim: Claim, operation: string, timeout: number) {
     this.handle = lock.handle;
@@ -59,18 +63,13 @@ class Turn implements Wait<Outcome> {
     return undefined;
   }
 
-  /**
-   * Being woken only to find the lock taken again means that it is in heavy use. Asking for another wake-up
-   * at once would cost its holder a system call at every unlock, so the waiter first stays away a little.
-   */
+  /** Being woken only to find the lock taken again also shows that it is in heavy use. */
   woken(): Outcome | undefined {
-    if (this.#lock.ordered || tiny) return undefined;
+    const restraint = restraintOf(this.#lock, this.timeout);
+    if (restraint === undefined) return undefined;
     const outcome = this.#lock.take(this.#lock.claim(this.#claim.request, true));
-    if (outcome !== Outcome.REFUSED) return outcome;
-    const destroyed = this.handle.cell() + Cell.DESTROYED;
-    Atomics.wait(ints, destroyed, 0, this.#nap);
-    this.#nap = Math.min(2 * this.#nap, LONGEST_NAP_MS);
-    return undefined;
+    if (outcome === Outcome.REFUSED) restraint.nap();
+    return outcome || undefined;
   }
 
   leave(): void {
@@ -85,12 +84,19 @@ export function takeSync(lock: Lock, request: Request, operation: string, option
   requireBlocking(lock.handle.name, operation);
   const claim = lock.claim(request, true);
   let outcome = lock.take(claim);
-  for (let spins = lock.ordered || tiny ? 0 : SPINS; outcome === Outcome.REFUSED && spins > 0; spins--) {
-    outcome = lock.take(claim);
-  }
   if (outcome !== Outcome.REFUSED) return outcome;
-  if (timeout === Number.POSITIVE_INFINITY && lock.excludesItself(request)) throw selfDeadlock(lock, request);
-  return block(new Turn(lock, claim, operation, timeout));
+  const restraint = restraintOf(lock, timeout);
+  if (restraint !== undefined) {
+    restraint.lost();
+    for (let spins = SPINS; spins > 0 && outcome === Outcome.REFUSED; spins--) outcome = lock.take(claim);
+  }
+  if (outcome === Outcome.REFUSED) {
+    if (timeout === Number.POSITIVE_INFINITY && lock.excludesItself(request))
+      throw selfDeadlock(lock, request);
+    outcome = block(new Turn(lock, claim, operation, timeout));
+  }
+  restraint?.won();
+  return outcome;
 }
 
 /** Calls `use` in the job in which the request is granted: this one, if it need not wait. May throw. */

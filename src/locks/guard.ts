@@ -1,10 +1,9 @@
-import { Hold, heldGrant } from './hold.js';
+import { Hold, releaseHeld } from './hold.js';
 
 /** A held lock. The lock belongs to this object, not to its thread. */
 export class Guard extends Hold {
   /** Releases the lock. Atomic; waits for no holder. Throws if it has been released already. */
   unlock(): void {
-    heldGrant(this, 'unlock');
-    this[Symbol.dispose]();
+    releaseHeld(this, 'unlock');
   }
 }

@@ -1,3 +1,5 @@
+// It defines Symbol.dispose where the runtime does not.
+import '../platform/host.js';
 import { OnecopyError } from '../platform/errors.js';
 import type { Lock } from './lock.js';
 
@@ -60,6 +62,13 @@ export function heldGrant(hold: Hold, method: string): Grant {
   const grant = hold[GRANT];
   if (grant.holds !== Holds.YES) throw notHeld(grant, method);
   return grant;
+}
+
+/** Releases a guard or permit that must be held. */
+export function releaseHeld(hold: Hold, method: string): void {
+  const grant = heldGrant(hold, method);
+  grant.holds = Holds.NO;
+  grant.lock.release(grant.weight);
 }
 
 function notHeld({ lock, holds }: Grant, method: string): OnecopyError {

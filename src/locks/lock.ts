@@ -17,6 +17,7 @@ import { isBlocked } from '../heap/threads.js';
 import { host } from '../platform/host.js';
 import type { Key } from '../values/types.js';
 import { Queue, Waiter } from './queue.js';
+import type { Restraint } from './restraint.js';
 import { drawTicket, eventuallyWithSeats, isOlder, Seat, type Seats, tokenOf } from './seats.js';
 
 export const enum Outcome {
@@ -73,6 +74,7 @@ export interface Obstacles {
 export abstract class Lock {
   readonly handle: Handle;
   readonly key: Key | undefined;
+  restraint: Restraint | undefined = undefined;
   /** The asynchronous waiters of each rank. */
   readonly #queues: readonly [Queue, Queue] = [new Queue(), new Queue()];
   readonly #blocked: Queue = new Queue();

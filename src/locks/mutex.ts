@@ -2,9 +2,10 @@ import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
 import { host } from '../platform/host.js';
-import { acquire, acquireSync, EXCLUSIVE, run, runHolding, tryAcquire } from './acquire.js';
+import { acquire, EXCLUSIVE, run, runHolding, takeSync, tryAcquire } from './acquire.js';
 import { checkChoice, checkOptions } from './arguments.js';
 import { Guard } from './guard.js';
+import { Outcome } from './lock.js';
 import { FAIR, lockSpec, WordLock } from './word-lock.js';
 
 export interface MutexOptions {
@@ -41,8 +42,10 @@ export class Mutex extends SharedObject {
 
   #lockSync(operation: string, options: WaitOptions | undefined): Guard {
     const lock = this.#lock;
-    if (options === undefined && host.canBlock() && lock.grab()) return new Guard(lock, 1, false);
-    return acquireSync(lock, EXCLUSIVE, operation, options);
+    const free = options === undefined && host.canBlock() && lock.grab();
+    const abandoned = !free && takeSync(lock, EXCLUSIVE, operation, options) === Outcome.ABANDONED;
+    // Made in one place only, a guard that stays in its caller is optimised away.
+    return new Guard(lock, 1, abandoned);
   }
 
   /** A guard, or `undefined` if the mutex is held or, being fair, has waiters. Atomic; never waits. */

@@ -89,21 +89,26 @@ interface Sleep {
 interface Watch {
   sleep: Sleep | undefined;
   inquired: number;
+  slice: number;
 }
+
+/** A thread that waits for thousands of keys looks at them less often, so that looking stays a small cost. */
+const SLICE_MS_PER_SLEEPER: number = 0.02;
 
 const watches: WeakMap<Handle, Watch> = new WeakMap();
 
 function sleepOn(handle: Handle, armed: number): Sleep {
-  const watch = watches.get(handle) ?? { sleep: undefined, inquired: host.now() };
+  const watch = watches.get(handle) ?? { sleep: undefined, inquired: host.now(), slice: SLICE_MS };
   if (watch.sleep?.armed === armed) return watch.sleep;
   const sleep: Sleep = { armed, sleepers: new Set() };
   watch.sleep = sleep;
   watches.set(handle, watch);
-  sleepAsync(handle.at + Cell.SIGNAL, armed, SLICE_MS).then((slept: boolean): void => {
+  sleepAsync(handle.at + Cell.SIGNAL, armed, watch.slice).then((slept: boolean): void => {
     if (watch.sleep === sleep) watch.sleep = undefined;
+    watch.slice = Math.max(SLICE_MS, sleep.sleepers.size * SLICE_MS_PER_SLEEPER);
     if (sleep.sleepers.size === 0) return;
     const now = host.now();
-    const inquiry = slept || now - watch.inquired >= SLICE_MS ? new Inquiry() : undefined;
+    const inquiry = slept || now - watch.inquired >= watch.slice ? new Inquiry() : undefined;
     if (inquiry !== undefined) watch.inquired = now;
     for (const wake of sleep.sleepers) wake(inquiry);
   });

@@ -1,10 +1,9 @@
-import { Hold, heldGrant } from './hold.js';
+import { Hold, releaseHeld } from './hold.js';
 
 /** The permits that one call got from a `Semaphore`. */
 export class Permit extends Hold {
   /** Gives them back. Atomic; waits for no holder. Throws if they have been given back already. */
   release(): void {
-    heldGrant(this, 'release');
-    this[Symbol.dispose]();
+    releaseHeld(this, 'release');
   }
 }

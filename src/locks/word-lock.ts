@@ -101,9 +101,8 @@ export class WordLock extends Lock {
 
   obstacles(claim: Claim): Obstacles {
     const weights = new Map<Token, number>();
-    const at = this.handle.cell() + Desk.STATE;
-    const holder = Atomics.load(ints, at) & Word.HOLDER;
-    if (holder !== 0) weights.set(holder, 1);
+    const { holder } = this;
+    if (holder !== undefined) weights.set(holder, 1);
     if (this.ordered) {
       withSeats(this.handle, undefined, (seats: Seats): void => this.addWaitersAhead(seats, claim, weights));
     }

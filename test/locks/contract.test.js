@@ -156,6 +156,8 @@ for (const [kind, open] of Object.entries(kinds)) {
       await holder.next();
       const waiting = lock.run((guard) => guard.abandoned);
       await holder.kill();
+      // In an ordered lock the waiter comes first, even though the holder is gone.
+      if (kind !== 'Mutex') lock.tryLock()?.[Symbol.dispose]();
       assert.equal(await waiting, true);
       assert.equal(passThrough(lock), false);
     });
