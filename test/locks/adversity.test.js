@@ -2,7 +2,17 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Condition, CountDownLatch, CyclicBarrier, Guarded, KeyedMutex, Lazy, Mutex, Semaphore, AtomicReferenceArray } from 'onecopy';
+import {
+  AtomicReferenceArray,
+  Condition,
+  CountDownLatch,
+  CyclicBarrier,
+  Guarded,
+  KeyedMutex,
+  Lazy,
+  Mutex,
+  Semaphore,
+} from 'onecopy';
 import { uniqueName, useTestHeap, verifyHeap } from '../support/heap.js';
 import { inThread, sharedInts, spawn } from '../support/threads.js';
 import { kinds } from './kinds.js';
@@ -26,7 +36,8 @@ test('threads terminated at random leave every lock exclusive, usable and exactl
       shared[at] = 0;
     };
     for (let round = 0; ; round++) {
-      for (const [i, lock] of locks.entries()) round % 2 ? lock.runSync(bump(3 * i)) : await lock.run(bump(3 * i));
+      for (const [i, lock] of locks.entries())
+        round % 2 ? lock.runSync(bump(3 * i)) : await lock.run(bump(3 * i));
       ledger.updateSync((draft) => assert.equal(draft.left++, draft.right++));
       if (round === 3) post();
     }
@@ -47,7 +58,11 @@ test('threads terminated at random leave every lock exclusive, usable and exactl
 });
 
 test('in a full heap, locks without keys still work and a failed update changes nothing', async () => {
-  const [fair, semaphore, keyed] = [new Mutex(uniqueName(), { fair: true }), new Semaphore(uniqueName(), 1), new KeyedMutex(uniqueName())];
+  const [fair, semaphore, keyed] = [
+    new Mutex(uniqueName(), { fair: true }),
+    new Semaphore(uniqueName(), 1),
+    new KeyedMutex(uniqueName()),
+  ];
   const state = new Guarded(uniqueName(), ['before']);
   const ballast = new AtomicReferenceArray(uniqueName(), 500);
   const full = { code: 'ERR_HEAP_FULL' };
@@ -63,13 +78,17 @@ test('in a full heap, locks without keys still work and a failed update changes 
   assert.throws(() => state.updateSync((draft) => draft.push(key)), full);
   ballast.destroy();
   keyed.tryLock(key).unlock();
-  assert.deepEqual(state.updateSync((draft) => draft), ['before']);
+  assert.deepEqual(
+    state.updateSync((draft) => draft),
+    ['before'],
+  );
 });
 
 test('where blocking is forbidden, each blocking method names its asynchronous twin', () =>
   inThread(async ({ onecopy, assert, load }) => {
     (await load('../../dist/platform/host.js')).host.canBlock = () => false;
-    const refused = (fn, twin) => assert.throws(fn, { code: 'ERR_CANNOT_BLOCK', message: new RegExp(`await ${twin}\\(`) });
+    const refused = (fn, twin) =>
+      assert.throws(fn, { code: 'ERR_CANNOT_BLOCK', message: new RegExp(`await ${twin}\\(`) });
     const mutex = new onecopy.Mutex('page');
     refused(() => mutex.lockSync(), 'lock');
     refused(() => mutex.runSync(assert.fail), 'run');
@@ -116,7 +135,13 @@ test('a lone waiter on any synchronizer keeps its thread alive, and then lets it
   const mutex = new Mutex('lone');
   const [condition, barrier] = [new Condition('lone condition', mutex), new CyclicBarrier('lone barrier', 2)];
   let finishInit;
-  const initializing = new Lazy('lone lazy', () => new Promise((resolve) => { finishInit = resolve; })).get();
+  const initializing = new Lazy(
+    'lone lazy',
+    () =>
+      new Promise((resolve) => {
+        finishInit = resolve;
+      }),
+  ).get();
   const body = ({ onecopy, post, data }) => {
     const mutex = new onecopy.Mutex('lone');
     const waits = [
@@ -137,5 +162,6 @@ test('a lone waiter on any synchronizer keeps its thread alive, and then lets it
   new CountDownLatch('lone latch', 1).countDown();
   finishInit(1);
   await Promise.all([barrier.wait(), initializing]);
-  for (const thread of threads) assert.deepEqual([await thread.next(), await thread.result], ['granted', undefined]);
+  for (const thread of threads)
+    assert.deepEqual([await thread.next(), await thread.result], ['granted', undefined]);
 });
