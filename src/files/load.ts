@@ -70,14 +70,23 @@ export async function* itemsOf(reading: Reading, source: Source): AsyncGenerator
   yield* reading.options.types === undefined ? items : typed(reading, items);
 }
 
-/** Batches of entries. Of two with one key, the later is to win: the earlier or an error comes otherwise. */
-export async function* entriesOf(reading: Reading, source: Source, forSet: boolean): AsyncGenerator<Entry[]> {
+/** Batches of entries. A key comes twice only if the later entry is meant to win. */
+export function entriesOf(reading: Reading, source: Source, forSet: boolean): AsyncGenerator<Entry[]> {
+  return distinctEntries(reading, (): AsyncIterable<Item[]> => itemsOf(reading, source), forSet);
+}
+
+/** Applies the `duplicates` option. `read` is called a second time if the lines of a repeated key are needed. */
+export async function* distinctEntries(
+  reading: Reading,
+  read: () => AsyncIterable<Item[]>,
+  forSet: boolean,
+): AsyncGenerator<Entry[]> {
   // A set loses nothing to a repeat, and Java lets the last setting win.
   const { duplicates = forSet || reading.format === 'properties' ? 'last' : 'error' } = reading.options;
   const keyer = new Keyer(reading, forSet);
   const log = duplicates === 'error' ? new KeyLog() : undefined;
   const seen = duplicates === 'first' ? new Set<Key>() : undefined;
-  for await (const items of itemsOf(reading, source)) {
+  for await (const items of read()) {
     const entries: Entry[] = [];
     for (const item of items) {
       const entry = keyer.entryOf(item);
@@ -91,7 +100,7 @@ export async function* entriesOf(reading: Reading, source: Source, forSet: boole
   const suspect = await log?.suspects();
   if (suspect === undefined) return;
   const lines = new Map<Key, number | undefined>();
-  for await (const items of itemsOf(reading, source)) {
+  for await (const items of read()) {
     for (const item of items) {
       const key = keyer.entryOf(item)?.[0];
       if (key === undefined || !suspect(key)) continue;

@@ -31,6 +31,8 @@ export class Reading {
   readonly objectName: string | undefined;
   readonly signal: AbortSignal | undefined;
   readonly found: Findings = {};
+  /** Whether a YAML number that would print differently, such as `1.10`, stays text. */
+  keepsSpelling: boolean = false;
   /** Told how much of the file, as stored, has been read. */
   onProgress: ((bytes: number, total: number) => void) | undefined;
 

@@ -20,6 +20,7 @@ import { type Passage, wholeText } from '../input/text.js';
 import { MAX_ALIASED, MAX_NESTING } from '../limits.js';
 import { foldName, isRecord } from '../options.js';
 import type { Item, Reading } from '../reading.js';
+import { PLAIN_NUMBER } from '../types/numbers.js';
 import { ContainerBuilder, narrowed, Tree } from './document.js';
 
 /** How many tokens are parsed between turns of the event loop. */
@@ -59,7 +60,9 @@ class Walker {
     if (isAlias(node)) return this.#alias(node, node.source, depth);
     const [size, deepest] = [this.#size++, this.#deepest];
     this.#deepest = depth;
-    const value = isScalar(node) ? scalarValue(node) : this.#container(node, depth);
+    const value = isScalar(node)
+      ? scalarValue(node, this.#reading.keepsSpelling)
+      : this.#container(node, depth);
     if (node.anchor !== undefined) {
       this.#anchors.set(node.anchor, { value, size: this.#size - size, height: this.#deepest - depth });
     }
@@ -138,12 +141,13 @@ class Walker {
   }
 }
 
-function scalarValue({ value, source = '', tag }: Scalar): unknown {
+function scalarValue({ value, source = '', tag }: Scalar, keepsSpelling: boolean): unknown {
   if (value instanceof Uint8Array) return new Uint8Array(value);
   if (typeof value !== 'bigint' && typeof value !== 'number') return value;
   // Postcodes such as 007, and hashes such as 1234e567.
   const mangled = /^[-+]?0\d/.test(source) || (!Number.isFinite(Number(value)) && /\d/.test(source));
-  if (mangled && tag === undefined) return source;
+  const respelled = keepsSpelling && PLAIN_NUMBER.test(source) && `${value}` !== source;
+  if ((mangled || respelled) && tag === undefined) return source;
   return typeof value === 'bigint' ? narrowed(value) : value;
 }
 

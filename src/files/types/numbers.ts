@@ -3,7 +3,7 @@ import type { DecimalMark } from '../options.js';
 import { Malformed } from './malformed.js';
 
 /** A number as programs write it. */
-export const PLAIN_NUMBER: RegExp = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
+export const PLAIN_NUMBER: RegExp = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 /** Longer text is refused before any pattern or bigint has to work through it. */
 const MAX_LENGTH: number = 400;
 

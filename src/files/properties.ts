@@ -1,0 +1,139 @@
+import type { Subscription } from '../heap/subscription.js';
+import { requireFunction } from '../platform/checks.js';
+import { describe, InvalidArgumentError } from '../platform/errors.js';
+import { SnapshotMap } from '../published/snapshot-map.js';
+import type { Loader } from '../refresh/loader.js';
+import { checkDuration } from '../refresh/options.js';
+import type { Refresher, RefreshStatus } from '../refresh/refresher.js';
+import { absolutePath } from './load.js';
+import { type FileOptions, isRecord } from './options.js';
+import { SettingError } from './setting-error.js';
+import { type SettingSource, Settings } from './settings.js';
+import { settingsLoader } from './settings-loader.js';
+
+const DEFAULT_PERIOD_MS: number = 1000;
+const FILE_OPTIONS = ['format', 'encoding', 'duplicates', 'normalize', 'at', 'settle', 'maxBytes'] as const;
+
+export interface PropertiesOptions extends Pick<FileOptions, (typeof FILE_OPTIONS)[number]> {
+  /**
+   * Milliseconds between looks at the file; by default 1,000. Or the key of the setting that holds them, or a
+   * function of the settings, which may run any number of times. A version with a bad period is refused.
+   */
+  readonly every?: number | string | ((settings: Settings) => number) | undefined;
+  /** Runs once for each version, before it is published. Throwing, rejecting or returning `false` refuses it. */
+  readonly validate?: ((next: Settings, previous: Settings) => unknown) | undefined;
+  /** Told of each failed load, in the thread that ran it. By default a process warning is emitted. */
+  readonly onError?: ((error: unknown) => unknown) | undefined;
+  /** Milliseconds allowed for a load. */
+  readonly timeout?: number | undefined;
+}
+
+function periodIn(settings: Settings, every: string | ((settings: Settings) => number)): number {
+  if (typeof every === 'function')
+    return checkDuration(settings.name, 'the result of every()', every(settings));
+  const period = settings.getNumber(every, DEFAULT_PERIOD_MS);
+  if (period > 0) return period;
+  throw new SettingError(settings.name, settings.path, every, period, 'is not a period of more than 0 ms');
+}
+
+/**
+ * The settings in a file, reloaded when it changes. Every thread that wants them calls `watch`; one of those
+ * threads reads the file, and all share what it read. Until `ready`, every setting is absent.
+ */
+export class Properties extends Settings implements Refresher {
+  readonly #map: SnapshotMap<string, unknown>;
+  readonly #refresher: Refresher;
+
+  /** Opens the settings of that name, and takes part in keeping them fresh. Never waits. */
+  static watch(name: string, path: string | URL, options: PropertiesOptions = {}): Properties {
+    if (!isRecord(options as unknown)) {
+      throw new InvalidArgumentError(name, `the options are an object, not ${describe(options)}.`);
+    }
+    const { every, validate, onError, timeout, ...rest } = options;
+    for (const option of Object.keys(rest)) {
+      if ((FILE_OPTIONS as readonly string[]).includes(option)) continue;
+      const known = `every, validate, onError, timeout, ${FILE_OPTIONS.join(', ')}`;
+      throw new InvalidArgumentError(name, `watch() has no option ${describe(option)}. It takes ${known}.`);
+    }
+    if (validate !== undefined) requireFunction(name, 'the validate option', validate);
+    const file = absolutePath(path);
+    const loader = settingsLoader(file, rest);
+    return new Properties(new SnapshotMap(name), file, loader, options);
+  }
+
+  private constructor(
+    map: SnapshotMap<string, unknown>,
+    path: string,
+    loader: Loader<unknown>,
+    { every = DEFAULT_PERIOD_MS, validate, onError, timeout }: PropertiesOptions,
+  ) {
+    super(map.name, path, map);
+    const fromSettings = typeof every === 'string' || typeof every === 'function';
+    this.#map = map;
+    this.#refresher = map.keepFresh(loader as Loader<never>, {
+      every: fromSettings ? (): number => this.read((now: Settings): number => periodIn(now, every)) : every,
+      validate: (next: SettingSource, previous: SettingSource): unknown => {
+        if (fromSettings) periodIn(this.#view(next), every);
+        return validate?.(this.#view(next), this.#view(previous));
+      },
+      onError,
+      timeout,
+    });
+  }
+
+  /** Resolves once a version exists. Rejects if the first load fails; retries go on regardless. */
+  get ready(): Promise<void> {
+    return this.#refresher.ready;
+  }
+
+  /** 0 until the file is first loaded, then 1 more for each change. Atomic, and never waits. */
+  get version(): number {
+    return this.#map.version;
+  }
+
+  /**
+   * Calls `fn` once with settings that all come from one version, and returns its result. They can be used until
+   * `fn` returns or, if it returns a promise, until that settles. Never waits.
+   */
+  read<R>(fn: (settings: Settings) => R): R {
+    requireFunction(this.name, 'read()', fn);
+    return this.#map.read((snapshot: SettingSource): R => fn(this.#view(snapshot)));
+  }
+
+  /** Calls `fn` with the version now, and after it changes. Several changes may share one call. Never waits. */
+  subscribe(fn: (version: number) => unknown): Subscription {
+    return this.#map.subscribe(fn);
+  }
+
+  /** Looks at the file now. Resolves once it is loaded or found unchanged, and rejects if that fails. */
+  refresh(): Promise<void> {
+    return this.#refresher.refresh();
+  }
+
+  /** How loading is going. Never waits. */
+  status(): RefreshStatus {
+    return this.#refresher.status();
+  }
+
+  /** Stops this thread from reading the file. The getters go on working, and other threads go on reloading. */
+  stop(): Promise<void> {
+    return this.#refresher.stop();
+  }
+
+  /** Frees the settings and their name, and stops reloading in every thread. Atomic. */
+  destroy(): void {
+    this.#map.destroy();
+  }
+
+  [Symbol.dispose](): void {
+    this.#refresher[Symbol.dispose]();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  #view(source: SettingSource): Settings {
+    return new Settings(this.name, this.path, source);
+  }
+}
