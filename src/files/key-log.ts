@@ -1,55 +1,69 @@
 /**
  * Finds repeated keys in a stream without keeping the keys, which for a large file would take more memory than
- * the shared copy does. Each key leaves a 61-bit fingerprint: 8 bits choose a bucket and 53 are stored in it.
- * Equal keys have equal fingerprints. The reverse is only likely, so the caller confirms on the keys themselves.
+ * the shared copy does. Each key leaves a 53-bit fingerprint. Equal keys have equal fingerprints; the reverse is
+ * only likely, so the caller confirms on the keys themselves.
  */
 import { randomInt } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Key } from '../values/types.js';
 
-const BUCKETS: number = 256;
-/** How many fingerprints are sorted between turns of the event loop. */
-const STRIDE: number = 2 ** 15;
+/** Fingerprints in a segment of the log, which is also how many are compared between turns of the event loop. */
+const SEGMENT: number = 2 ** 15;
+const SLOTS_PER_KEY: number = 1.3;
+/** No fingerprint is 0. */
+const EMPTY: number = 0;
 
-function mix(hash: number): number {
-  const mixed = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
-  return mixed ^ (mixed >>> 13);
+type Doubles = Float64Array<ArrayBuffer>;
+
+/** Shrinking a resizable buffer gives its memory back at once, in time for the heap to build its index. */
+function allocate(length: number): Doubles {
+  const bytes = length * Float64Array.BYTES_PER_ELEMENT;
+  return new Float64Array(new ArrayBuffer(bytes, { maxByteLength: bytes }), 0, length);
+}
+
+function free({ buffer }: Doubles): void {
+  buffer.resize(0);
+}
+
+/** Adds to an open-addressing table. Returns false if the fingerprint was there. */
+function insert(table: Doubles, slots: number, fingerprint: number): boolean {
+  for (
+    let slot = Math.floor((fingerprint / 2 ** 53) * (slots - 1));
+    ;
+    slot = slot + 1 === slots ? 0 : slot + 1
+  ) {
+    const present = table[slot];
+    if (present === fingerprint) return false;
+    if (present !== EMPTY) continue;
+    table[slot] = fingerprint;
+    return true;
+  }
 }
 
 export class KeyLog {
-  readonly #buckets: Float64Array[] = Array.from(
-    { length: BUCKETS },
-    (): Float64Array => new Float64Array(0),
-  );
-  readonly #counts: Uint32Array = new Uint32Array(BUCKETS);
+  readonly #segments: Doubles[] = [];
   readonly #seeds: number[] = [randomInt(2 ** 30), randomInt(2 ** 30)];
-  /** The bucket of the key last passed to `#fingerprint`. */
-  #bucket: number = 0;
+  #count: number = 0;
 
   add(key: Key): void {
-    const fingerprint = this.#fingerprint(key);
-    const bucket = this.#bucket;
-    const count = this.#counts[bucket]++;
-    if (count === this.#buckets[bucket].length) {
-      const larger = new Float64Array(2 * count + 8);
-      larger.set(this.#buckets[bucket]);
-      this.#buckets[bucket] = larger;
-    }
-    this.#buckets[bucket][count] = fingerprint;
+    const at = this.#count++ % SEGMENT;
+    if (at === 0) this.#segments.push(allocate(SEGMENT));
+    this.#segments[this.#segments.length - 1][at] = this.#fingerprint(key);
   }
 
-  /** Call it after the last `add`. Returns a test that passes every repeated key, or nothing if there is none. */
+  /** Ends the log. Returns a test that every repeated key passes, or nothing if no key is repeated. */
   async suspects(): Promise<((key: Key) => boolean) | undefined> {
+    const slots = Math.ceil(this.#count * SLOTS_PER_KEY) + 1;
+    const table = allocate(slots);
     const repeated = new Set<number>();
-    let work = 0;
-    for (let bucket = 0; bucket < BUCKETS; bucket++) {
-      const sorted = this.#buckets[bucket].subarray(0, this.#counts[bucket]).sort();
-      for (let i = 1; i < sorted.length; i++) if (sorted[i] === sorted[i - 1]) repeated.add(sorted[i]);
-      work += sorted.length;
-      if (work < STRIDE) continue;
-      work = 0;
+    for (const segment of this.#segments.splice(0)) {
+      for (let i = 0; i < SEGMENT && segment[i] !== EMPTY; i++) {
+        if (!insert(table, slots, segment[i])) repeated.add(segment[i]);
+      }
+      free(segment);
       await nextTurn();
     }
+    free(table);
     return repeated.size === 0 ? undefined : (key: Key): boolean => repeated.has(this.#fingerprint(key));
   }
 
@@ -64,8 +78,6 @@ export class KeyLog {
       b = Math.imul(b ^ code, 0xc2b2ae35);
       b ^= b >>> 13;
     }
-    b = mix(b);
-    this.#bucket = b & (BUCKETS - 1);
-    return (mix(a) >>> 0) * 2 ** 21 + (b >>> 11);
+    return (Math.imul(a, 0x85ebca6b) >>> 0) * 2 ** 21 + (Math.imul(b, 0x85ebca6b) >>> 11) + 1;
   }
 }

@@ -65,6 +65,28 @@ test('any cells survive being written and read', async () => {
   await fc.assert(property, { seed: 7, numRuns: Number(process.env.RUNS ?? 60) });
 });
 
+test('lines are read the same with and without the short cut', async () => {
+  const cell = fc.string({ unit: fc.constantFrom(...'ab  \t\u00a0\u2003\ufeff\x85é\0#"'), maxLength: 4 });
+  const lines = fc.array(fc.array(cell, { maxLength: 3 }), { maxLength: 4 });
+  const property = fc.asyncProperty(
+    lines,
+    fc.constantFrom(',', '\t', '::'),
+    fc.boolean(),
+    async (rows, delimiter, trim) => {
+      const body = rows.map((cells) => cells.join(delimiter)).join('\n');
+      const options = { header: ['a', 'b', 'c'], shortRows: 'pad', delimiter, trim };
+      const load = (start) =>
+        value('a.csv', `${start}\n${body}`, options).then(
+          (all) => all.slice(1),
+          ({ code, line }) => [code, line],
+        );
+      // A cell that spans lines sends the whole table through the parser.
+      assert.deepEqual(...(await Promise.all([load('x\n'), load('"x\ny"')])));
+    },
+  );
+  await fc.assert(property, { seed: 7, numRuns: Number(process.env.RUNS ?? 60) });
+});
+
 test('rows and line numbers are right across many chunks', async () => {
   const rows = Array.from({ length: 20_000 }, (_, i) => `${i},"""é${i}""\r\nsecond"\r\n\r\n`);
   const content = `id,note\r\n${rows.join('')}`;
@@ -72,6 +94,15 @@ test('rows and line numbers are right across many chunks', async () => {
   assert.equal(loaded.length, 20_000);
   for (const [id, { note }] of loaded) assert.equal(note, `"é${id}"\nsecond`);
   await refused(table(`${content}19999,x`), 'ERR_FILE_DUPLICATE_KEY', 60_002, 'duplicates', /line 59999\b/);
+});
+
+test('a row that spans lines may come late', async () => {
+  const rows = Array.from({ length: 5000 }, (_, i) => (i === 4000 ? `${i},"a\nb"\n` : `${i},"a"\n`)).join('');
+  assert.deepEqual(
+    (await table(`id,x\n${rows}`)).slice(3999, 4002).map(([, { x }]) => x),
+    ['a', 'a\nb', 'a'],
+  );
+  await refused(table(`id,x\n${rows}3,y`), 'ERR_FILE_DUPLICATE_KEY', 5003, 'duplicates', /line 5\./);
 });
 
 test('field names', async () => {

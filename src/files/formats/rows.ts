@@ -15,7 +15,29 @@ const LOOKAHEAD: number = 64;
 const QUOTE_ADVICE: string =
   'Write a quote inside a quoted cell as "", or set the quotes option to false if cells are never quoted.';
 
-/** Drives the parser synchronously: as a stream it would cost a callback or a promise for every row. */
+/** A parser to be driven synchronously: as a stream it would cost a callback or a promise for every row. */
+export function createParser(
+  reading: Reading,
+  delimiter: string,
+  onRow: (cells: string[]) => unknown,
+): Parser {
+  const parser = new Parser({
+    delimiter,
+    record_delimiter: ['\n', '\r\n', '\r'],
+    quote: reading.options.quotes === false ? null : '"',
+    trim: reading.options.trim !== false,
+    relax_column_count: true,
+    relax_quotes: true,
+    skip_empty_lines: true,
+  });
+  parser.push = (cells: string[] | null): boolean => {
+    if (cells !== null) onRow(cells);
+    return true;
+  };
+  return parser;
+}
+
+/** Reads any table, a passage at a time. */
 export class RowSplitter {
   readonly #reading: Reading;
   readonly #parser: Parser;
@@ -32,19 +54,7 @@ export class RowSplitter {
   constructor(reading: Reading, delimiter: string, firstLine: number) {
     this.#reading = reading;
     this.#line = firstLine;
-    this.#parser = new Parser({
-      delimiter,
-      record_delimiter: ['\n', '\r\n', '\r'],
-      quote: reading.options.quotes === false ? null : '"',
-      trim: reading.options.trim !== false,
-      relax_column_count: true,
-      relax_quotes: true,
-      skip_empty_lines: true,
-    });
-    this.#parser.push = (cells: string[] | null): boolean => {
-      if (cells !== null) this.#add(cells);
-      return true;
-    };
+    this.#parser = createParser(reading, delimiter, (cells: string[]): void => this.#add(cells));
   }
 
   write(text: string): void {

@@ -4,6 +4,7 @@ import { MAX_LINE } from '../limits.js';
 import type { Item, Reading } from '../reading.js';
 import { Columns } from './columns.js';
 import { findLayout, looksNumeric, SAMPLE_LINES } from './layout.js';
+import { LineRows } from './line-rows.js';
 import { isFilled, type Row, RowSplitter } from './rows.js';
 
 /** Excel's way to state the separator, which it may save again in quotes or with empty cells after it. */
@@ -62,14 +63,20 @@ async function* readRows(reading: Reading, input: AsyncGenerator<Passage>): Asyn
   try {
     const head = await readHead(reading, input);
     if (head === undefined) return;
-    const splitter = new RowSplitter(reading, reading.found.delimiter as string, head.line);
-    splitter.write(head.text);
-    for await (const { text } of input) {
-      yield splitter.take();
-      splitter.write(text);
-    }
-    splitter.end();
-    yield splitter.take();
+    const delimiter = reading.found.delimiter as string;
+    const lineRows = new LineRows(reading, delimiter);
+    let splitter: RowSplitter | undefined;
+    const rowsIn = (passage: Passage): Row[] => {
+      const rows = splitter === undefined ? lineRows.read(passage) : undefined;
+      if (rows !== undefined) return rows;
+      splitter ??= new RowSplitter(reading, delimiter, passage.line);
+      splitter.write(passage.text);
+      return splitter.take();
+    };
+    yield rowsIn(head);
+    for await (const passage of input) yield rowsIn(passage);
+    splitter?.end();
+    yield splitter?.take() ?? [];
   } finally {
     await input.return(undefined);
   }

@@ -13,6 +13,9 @@ export interface Passage {
   readonly line: number;
 }
 
+/** The fewer rows are alive at a time, the less the engine enlarges its young generation. */
+const PASSAGE_LENGTH: number = 2 ** 12;
+
 /** Accents, Hangul vowels and finals, and kana voicing marks that are stored apart from their letters. */
 const LOOSE_MARK: RegExp = /[\u0300-\u036f]|[\u1161-\u11c2]|[\u3099\u309a]/;
 /** A letter with such marks, unless the letter ends an escape such as \n. */
@@ -97,8 +100,11 @@ export async function* passages(reading: Reading, source: Source): AsyncGenerato
     for await (const chunk of content(reading, source)) {
       if (decoder === undefined) refuseBinary(reading, chunk);
       decoder ??= new Decoder(chunk, reading.options.encoding);
-      const passage = cutter.add(decoder.write(chunk));
-      if (passage !== undefined) yield passage;
+      const text = decoder.write(chunk);
+      for (let at = 0; at < text.length; at += PASSAGE_LENGTH) {
+        const passage = cutter.add(text.slice(at, at + PASSAGE_LENGTH));
+        if (passage !== undefined) yield passage;
+      }
     }
     last = cutter.finish(decoder?.end() ?? '');
   } catch (error) {
