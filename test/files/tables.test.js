@@ -74,7 +74,7 @@ test('lines are read the same with and without the short cut', async () => {
     fc.boolean(),
     async (rows, delimiter, trim) => {
       const body = rows.map((cells) => cells.join(delimiter)).join('\n');
-      const options = { header: ['a', 'b', 'c'], shortRows: 'pad', delimiter, trim };
+      const options = { header: ['a', 'b', 'c'], shortRows: 'pad', delimiter, trim, encoding: 'utf-8' };
       const load = (start) =>
         value('a.csv', `${start}\n${body}`, options).then(
           (all) => all.slice(1),

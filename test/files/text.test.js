@@ -87,6 +87,13 @@ test('another code page is an error until the option names it', async () => {
   }
 });
 
+test('NULs in text are not taken for UTF-16, nor UTF-16 for ASCII', async () => {
+  assert.deepEqual(await members('a.txt', 'ab\0\ncd\0\n'), ['ab\0', 'cd\0']);
+  const unmarked = Buffer.from('Москва\nКиев\n', 'utf16le');
+  await refused(members('a.txt', unmarked), 'ERR_FILE_ENCODING', 1, 'encoding');
+  assert.deepEqual(await members('a.txt', unmarked, { encoding: 'utf-16le' }), ['Москва', 'Киев']);
+});
+
 test('no byte is replaced', async () => {
   const stray = Buffer.from('caf\xe9\n', 'latin1');
   const mixed = (gap) => Buffer.concat([Buffer.from(`Zoë\n${'x\n'.repeat(gap)}`), stray]);

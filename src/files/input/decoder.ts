@@ -18,6 +18,7 @@ export class Undecodable {
   }
 }
 
+const SNIFF_BYTES: number = 1024;
 const UTF8: string = 'utf-8';
 const WESTERN: string = 'windows-1252';
 
@@ -50,13 +51,21 @@ const LOOKS_FOREIGN: RegExp = new RegExp(
     .replaceAll('a-z', 'a-zA-Z'),
 );
 
+/** UTF-16 in a Latin script has a zero in every second byte, and next to none in the others. */
 function unmarkedUtf16(bytes: Buffer): string | undefined {
   const zeros = [0, 0];
-  const length = Math.min(bytes.length, 1024);
+  const length = Math.min(bytes.length, SNIFF_BYTES);
   for (let i = 0; i < length; i++) if (bytes[i] === 0) zeros[i % 2]++;
-  const [even, odd] = zeros;
-  if (Math.max(even, odd) * 8 < length || Math.min(even, odd) * 4 >= Math.max(even, odd)) return undefined;
-  return odd > even ? 'utf-16le' : 'utf-16be';
+  const [most, fewest] = [Math.max(...zeros), Math.min(...zeros)];
+  if (most < 2 || most * 3 < length || fewest * 4 >= most) return undefined;
+  return zeros[1] === most ? 'utf-16le' : 'utf-16be';
+}
+
+/** Binary data, or UTF-16 in another script, whose every second byte is a small number. */
+function looksBinary(bytes: Buffer): boolean {
+  const start = bytes.subarray(0, SNIFF_BYTES);
+  const controls = start.filter((byte: number): boolean => byte > 0 && byte < '\t'.charCodeAt(0)).length;
+  return controls >= 3 && controls * 4 > start.length;
 }
 
 /** How many bytes are left without a UTF-8 sequence that the end may have cut. */
@@ -92,6 +101,8 @@ export class Decoder {
       mark.equals(start.subarray(0, mark.length)),
     );
     const known = marked?.[0] ?? option ?? unmarkedUtf16(start);
+    if (known === undefined && looksBinary(start))
+      throw new Undecodable('the bytes do not look like text', '');
     this.#guess = known === undefined ? 'ascii' : 'none';
     this.encoding = known === undefined || /^utf-?8$/i.test(known) ? UTF8 : known;
     if (this.encoding !== UTF8) this.#other = iconv.getDecoder(this.encoding as iconv.Encoding);
