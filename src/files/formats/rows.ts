@@ -32,6 +32,8 @@ export function createParser(
   });
   parser.push = (cells: string[] | null): boolean => {
     if (cells !== null) onRow(cells);
+    // The parser builds an unused Error for each row that is not as wide as its first, so all count as first.
+    (parser.info as { records: number }).records = 0;
     return true;
   };
   return parser;
@@ -58,11 +60,10 @@ export class RowSplitter {
   }
 
   write(text: string): void {
-    const { info } = this.#parser;
-    const ended = info.records + info.empty_lines;
+    const start = this.#nextLine();
     this.#recent += text;
     this.#parser._transform(Buffer.from(text), 'utf8', this.#check);
-    if (info.records + info.empty_lines > ended) {
+    if (this.#nextLine() > start) {
       this.#recent = this.#recent.slice(-(text.length + LOOKAHEAD));
       this.#unfinished = 0;
       return;
