@@ -71,14 +71,15 @@ export class Journal {
     // A success stores its time before it clears the retry, so this order never pairs two outdated values.
     const retry = this.#time(Refresh.RETRY);
     const succeeded = this.#time(Refresh.SUCCEEDED);
-    return retry ?? (succeeded === undefined ? 0 : succeeded + period);
+    if (succeeded === undefined) return retry ?? 0;
+    return retry !== undefined && retry >= succeeded ? retry : succeeded + period;
   }
 
-  /** Makes a load in full due now, as for an object that was never loaded. */
-  restart(): void {
+  /** Makes a load in full due, unless one has succeeded since time `at`. It needs no seat. */
+  restart(at: number): void {
     this.clearStamp();
     this.#setWord(Refresh.STREAK, 0);
-    this.#setTime(Refresh.RETRY, host.now());
+    this.#setTime(Refresh.RETRY, at);
   }
 
   /** Returns the new load's number. */

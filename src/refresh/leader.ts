@@ -13,24 +13,29 @@ import { isAlive, probe } from '../heap/threads.js';
 import { host } from '../platform/host.js';
 import { Refresh } from './layout.js';
 
-/** Who leads after `standForLeader`, and if that is newly this thread, what became of the last leader. */
-export type Standing = 'other' | 'self' | 'vacant' | 'inherited';
+/** `vacant`: nobody has led, or the last leader resigned. It can cost a system call. */
+export function leadership(handle: Handle): 'vacant' | 'dead' | 'alive' {
+  const index = handle.cell() + Refresh.LEADER;
+  const leader = Atomics.load(words, index);
+  if (leader === 0) return 'vacant';
+  return probe(leader) ? 'alive' : 'dead';
+}
 
 export function isLeader(handle: Handle): boolean {
   const index = handle.cell() + Refresh.LEADER;
   return Atomics.load(words, index) === self.token;
 }
 
-/** Leads if nobody alive does, or if this is the main thread. If `suspicious`, asks the runtime who is alive. */
-export function standForLeader(handle: Handle, suspicious: boolean): Standing {
+/**
+ * Leads if nobody alive does, or if this is the main thread, and returns whether this thread leads now. If
+ * `suspicious`, asks the runtime who is alive.
+ */
+export function standForLeader(handle: Handle, suspicious: boolean): boolean {
   const index = handle.cell() + Refresh.LEADER;
   const leader = Atomics.load(words, index);
-  if (leader === self.token) return 'self';
-  const alive = leader !== 0 && (suspicious ? probe(leader) : isAlive(leader));
-  if (alive && !host.isMainThread()) return 'other';
-  if (Atomics.compareExchange(words, index, leader, self.token) !== leader) return 'other';
-  if (alive) return 'self';
-  return leader === 0 ? 'vacant' : 'inherited';
+  if (leader === self.token) return true;
+  if (leader !== 0 && !host.isMainThread() && (suspicious ? probe(leader) : isAlive(leader))) return false;
+  return Atomics.compareExchange(words, index, leader, self.token) === leader;
 }
 
 /** Leads in place of a thread that let its turn pass. */

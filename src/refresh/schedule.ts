@@ -25,7 +25,7 @@ import { Alarm } from './alarm.js';
 import { stalledError, stoppedError } from './errors.js';
 import { Journal } from './journal.js';
 import { Refresh } from './layout.js';
-import { becomeLeader, isLeader, resign, standForLeader } from './leader.js';
+import { becomeLeader, isLeader, leadership, resign, standForLeader } from './leader.js';
 import { type Job, Load, WIND_DOWN_MS } from './load.js';
 import type { Loader } from './loader.js';
 import { checkDuration, checkOptions, report, retryDelay } from './options.js';
@@ -146,17 +146,14 @@ export class Schedule<View> implements Refresher {
 
   #advance(timed: boolean): void {
     const { target, journal } = this.#job;
-    const standing = standForLeader(target.handle, timed);
-    // A newcomer that finds the schedule given up starts it afresh: its loader may be a different one.
-    const givenUp = standing === 'vacant' || (standing === 'inherited' && versionOf(target.handle) === 0);
-    if (!this.#joined && givenUp && journal.begun !== 0) journal.restart();
-    this.#joined = true;
+    if (!this.#joined) this.#join();
+    const leads = standForLeader(target.handle, timed);
     this.#answerWaiters();
     this.#askPeriod();
     if (this.#load !== undefined || this.#stopper.signal.aborted) return;
 
     const now = host.now();
-    const grace = standing === 'other' ? GRACE_MS : 0;
+    const grace = leads ? 0 : GRACE_MS;
     const isDue = (): boolean => timed && now >= journal.dueAt(this.#period) + grace;
     const wanted = (): boolean => this.#requests.size !== 0 || isDue();
     if (wanted() && this.#seat.tryTake(timed)) {
@@ -186,6 +183,17 @@ export class Schedule<View> implements Refresher {
       this.#watched.reportAt = Number.POSITIVE_INFINITY;
       report(this.#name, settings.onError, stalledError(this.#name));
     }
+  }
+
+  /** A newcomer that finds the schedule given up starts it afresh: its loader may be a different one. */
+  #join(): void {
+    const { target, journal } = this.#job;
+    // Read first: a load by another newcomer begins after that one leads, so it is later and is not repeated.
+    const [now, everBegun] = [host.now(), journal.begun !== 0];
+    const leader = leadership(target.handle);
+    const givenUp = leader === 'vacant' || (leader === 'dead' && versionOf(target.handle) === 0);
+    if (givenUp && everBegun) journal.restart(now);
+    this.#joined = true;
   }
 
   #answerWaiters(): void {
