@@ -36,9 +36,20 @@ function titleOf(target: object): string {
 }
 
 function adopt(value: unknown): void {
-  if (!isHelper(value)) return;
+  if (!isHelper(value) || value instanceof SharedObject) return;
   wrapPrototypes(Object.getPrototypeOf(value));
   christen(value, titleOf(value));
+}
+
+/** Drafts and snapshots reach the scenario as the arguments of its callbacks. */
+function watchCallback(arg: unknown): unknown {
+  if (typeof arg !== 'function') return arg;
+  return new Proxy(arg as Method, {
+    apply(callback: Method, self: object, given: unknown[]): unknown {
+      given.forEach(adopt);
+      return callback.apply(self, given);
+    },
+  });
 }
 
 function traceCall(target: object, text: string, run: () => unknown): unknown {
@@ -84,7 +95,7 @@ function wrap(method: Method, name: string, isGetter: boolean): Method {
     try {
       if (!tracing()) return method.apply(this, args);
       const text = isGetter ? name : `${name}(${args.map(show).join(', ')})`;
-      return traceCall(this, text, (): unknown => method.apply(this, args));
+      return traceCall(this, text, (): unknown => method.apply(this, args.map(watchCallback)));
     } finally {
       seat.callDeadline = outer;
     }

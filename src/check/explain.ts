@@ -5,7 +5,7 @@ import type { Failure } from './result.js';
 import type { Outcome, Runner } from './runner.js';
 import type { Finding } from './search.js';
 import { briefing, directorSeat, stage } from './seat.js';
-import { Ending, Status } from './stage.js';
+import { Control, Ending, Status } from './stage.js';
 import { Story } from './story.js';
 import { formatTable } from './table.js';
 import { formatToken } from './token.js';
@@ -37,7 +37,9 @@ function judge({ ending, letters }: Outcome, story: Story): Verdict {
   if (ending === Ending.DEADLOCK) {
     return { kind: 'deadlock', message: `no thread can go on:${whereabouts(story, ending)}` };
   }
-  const message = `the threads had not finished after ${settings.maxSteps} steps:${whereabouts(story, ending)}`;
+  const steps =
+    stage.control[stage.control[Control.STEPS] === settings.maxSteps ? Control.STEPS : Control.TICKS];
+  const message = `the threads had not finished after ${steps} steps:${whereabouts(story, ending)}`;
   return { kind: 'livelock', message };
 }
 

@@ -1,13 +1,13 @@
 /** Letters to the director, which reads them when the threads have stopped. */
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type { Letter } from './messages.js';
-import { briefing } from './seat.js';
+import { seat } from './seat.js';
 
 const own: Letter[] = [];
 
 export function send(letter: Letter): void {
-  if (briefing.thread === undefined) own.push(letter);
-  else briefing.thread.port.postMessage(letter);
+  if (seat.port === undefined) own.push(letter);
+  else seat.port.postMessage(letter);
 }
 
 /** Takes the letters sent since the last call. Each seat's are in order. */

@@ -17,19 +17,28 @@ const { control, clock, plan, log, status, finished, busy, streak, sleptAt, stir
 
 /** After this many timeouts in a row a thread counts as polling, and is no longer woken ahead of its turn. */
 export const POLLING_STREAK: number = 12;
-/** After this many, it is taken to wait for good unless another thread does something. */
-const HOPELESS_STREAK: number = 300;
+/** The fewest after which it may be taken to wait for good, unless another thread does something. */
+const HOPELESS_STREAK: number = 40;
+/** The same for the timers of a thread whose body has returned, which do not use up the run's steps. */
+const HOPELESS_BACKGROUND_STREAK: number = 300;
 /** The limit on the steps of `open`, `setup` and `verify`, which are not logged. */
 const MAX_TICKS: number = 20_000_000;
 
 /** What `survey` found: sets of seats as bits, and the default choice or -1. */
 const found = { ready: 0, wakeable: 0, stirred: 0, preferred: -1 };
 
+/** Polls are given half of the run's steps, so that waiting for good ends as a deadlock and not as a livelock. */
+function pollsInVain(index: number, timeouts: number): boolean {
+  if (timeouts < HOPELESS_STREAK) return false;
+  if (finished[index] !== 0 && timeouts >= HOPELESS_BACKGROUND_STREAK) return true;
+  return control[Control.TICKS] > control[Control.STEP_LIMIT] / 2;
+}
+
 function hasDeadline(index: number): boolean {
   const state = status[index];
   if (state === Status.SPINNING || state === Status.YIELDING) return true;
   if (state !== Status.ASLEEP && state !== Status.IDLE) return false;
-  const hopeless = streak[index] >= HOPELESS_STREAK && sleptAt[index] >= control[Control.LAST_PROGRESS];
+  const hopeless = pollsInVain(index, streak[index]) && sleptAt[index] >= control[Control.LAST_PROGRESS];
   return deadline[index] !== Number.POSITIVE_INFINITY && !hopeless;
 }
 
@@ -162,7 +171,8 @@ export function reachStep(): void {
   }
   seat.entering = false;
   control[Control.TICKS]++;
-  if (streak[seat.index] < HOPELESS_STREAK - 1) control[Control.LAST_PROGRESS] = control[Control.TICKS];
+  if (!pollsInVain(seat.index, streak[seat.index] + 1))
+    control[Control.LAST_PROGRESS] = control[Control.TICKS];
 }
 
 /** Records what the step just chosen touches. */

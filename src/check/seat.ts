@@ -13,13 +13,21 @@ export interface Briefing {
   readonly url: string;
   readonly settings: Settings;
   readonly stage: Stage;
-  /** Absent for the director, which learns from the scenario what memory and how many threads it needs. */
-  readonly thread?: { readonly index: number; readonly memory: Memory; readonly port: MessagePort };
+  readonly directs: boolean;
+}
+
+/** Sent to each of the other workers once the director has learnt from the scenario what it needs. */
+export interface Role {
+  readonly index: number;
+  readonly memory: Memory;
+  readonly port: MessagePort;
 }
 
 interface Seat {
   index: number;
   memory: Memory | undefined;
+  /** To the director, unless this is it. */
+  port: MessagePort | undefined;
   /** The run that this worker is taking part in, or 0 while it loads the scenario. */
   epoch: number;
   /** Whether its run is over, so that whatever is left of it must be got off the stack. */
@@ -36,6 +44,7 @@ export const stage: Stage = briefing.stage;
 export const seat: Seat = {
   index: 0,
   memory: undefined,
+  port: undefined,
   epoch: 0,
   unwinding: false,
   callDeadline: 0,

@@ -1,12 +1,12 @@
 /** The caller's side of a check: starts the workers, watches that they make progress, and stops them. */
 import { clearInterval, setInterval } from 'node:timers';
 import { fileURLToPath } from 'node:url';
-import { type MessagePort, Worker } from 'node:worker_threads';
+import { Worker } from 'node:worker_threads';
 import type { Bulletin, Program } from './messages.js';
 import type { CheckOptions, Settings } from './options.js';
 import type { CheckResult } from './result.js';
 import { ScenarioError } from './scenario-error.js';
-import type { Briefing } from './seat.js';
+import type { Briefing, Role } from './seat.js';
 import { Control, createStage, Phase, type Stage } from './stage.js';
 
 /** A thread ran for `timeout` ms without taking a step. The stage shows who, and after what. */
@@ -19,6 +19,8 @@ export interface Stall {
 export type End = CheckResult | Stall | 'restart';
 
 const ENTRY: URL = new URL('./worker.js', import.meta.url);
+/** This many threads are started along with the director, before it is known how many the scenario has. */
+const USUAL_THREADS: number = 2;
 const WATCH_MS: number = 100;
 /** Starting workers and importing a scenario can be slow without being stuck. */
 const LEAST_LOADING_MS: number = 20_000;
@@ -29,7 +31,7 @@ function workerFlags(): string[] | undefined {
 }
 
 export class Session {
-  readonly #briefing: Briefing;
+  readonly #briefing: Omit<Briefing, 'directs'>;
   readonly #options: CheckOptions;
   readonly #workers: Worker[] = [];
   readonly #exits: Promise<unknown>[] = [];
@@ -54,10 +56,11 @@ export class Session {
     signal?.addEventListener('abort', abort);
     const watchdog = setInterval(this.#watcher(onProgress), WATCH_MS);
     try {
-      this.#start(undefined);
+      for (let i = 0; i <= USUAL_THREADS; i++) this.#start();
       const end = await ended;
       // Workers that exit by themselves get to flush what the scenario printed.
-      if (end !== 'restart' && 'ok' in end) await Promise.all(this.#exits);
+      const cast = 1 + this.#briefing.stage.control[Control.THREADS];
+      if (end !== 'restart' && 'ok' in end) await Promise.all(this.#exits.slice(0, cast));
       return end;
     } finally {
       this.#stopping = true;
@@ -73,12 +76,11 @@ export class Session {
     return new ScenarioError(file, reason, cause === undefined ? undefined : { cause });
   }
 
-  #start(thread: Briefing['thread']): void {
-    const workerData: Briefing = { ...this.#briefing, thread };
-    const transferList = thread === undefined ? [] : [thread.port];
+  #start(): Worker {
+    const workerData: Briefing = { ...this.#briefing, directs: this.#workers.length === 0 };
     const { output } = this.#options;
     const stdout = output !== undefined;
-    const worker = new Worker(ENTRY, { workerData, transferList, stdout, execArgv: workerFlags() });
+    const worker = new Worker(ENTRY, { workerData, stdout, execArgv: workerFlags() });
     if (stdout) worker.stdout.on('data', (chunk: Uint8Array): unknown => output.write(chunk));
     this.#workers.push(worker);
     this.#exits.push(new Promise((resolve: (code: number) => void): unknown => worker.once('exit', resolve)));
@@ -88,6 +90,7 @@ export class Session {
       if (this.#briefing.stage.control[Control.PHASE] === Phase.CLOSED) return;
       this.#reject(this.#refuse('a worker exited: it called process.exit(), or its import never finished.'));
     });
+    return worker;
   }
 
   #hear(bulletin: Bulletin): void {
@@ -102,7 +105,10 @@ export class Session {
       this.#reject(this.#refuse(reason, stack && Object.assign(new Error(reason), { stack })));
     } else if (bulletin.type === 'cast' && !this.#stopping) {
       const { memory, ports } = bulletin;
-      ports.forEach((port: MessagePort, index: number): void => void this.#start({ index, memory, port }));
+      for (const [index, port] of ports.entries()) {
+        const role: Role = { index, memory, port };
+        (this.#workers[index + 1] ?? this.#start()).postMessage(role, [port]);
+      }
     }
   }
 

@@ -82,8 +82,9 @@ export function useStandIns(): void {
   }
   // The scenario's own `heap` option decides.
   facade.configure = (): void => {};
+  const names = Object.keys(facade).filter((name: string): boolean => name !== 'default');
   const source = `import { facade } from ${JSON.stringify(import.meta.url)};
-    export const { ${Object.keys(facade).join(', ')} } = facade;`;
+    export const { ${names.join(', ')} } = facade;`;
   const url = `data:text/javascript,${encodeURIComponent(source)}`;
   const { registerHooks } = module as { registerHooks?: (hooks: object) => void };
   if (registerHooks === undefined) {

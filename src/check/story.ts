@@ -2,6 +2,7 @@
  * Folds the notes of a traced run into rows. A call that nothing interrupts is one row, placed where its first
  * step was taken. One that is interrupted gets a row where it starts, and one for each later stretch.
  */
+import * as library from '../index.js';
 import type { Note } from './messages.js';
 import type { TraceRow } from './result.js';
 
@@ -123,7 +124,8 @@ export class Story {
 
 /** What to call a step of the library's that belongs to no method call. */
 function entryOf({ site, entry }: Note): string {
-  return site === undefined || entry === undefined ? '(background work)' : `${entry}(…)`;
+  if (site === undefined || entry === undefined) return '(background work)';
+  return entry.startsWith('new ') || Object.hasOwn(library, entry) ? `${entry}(…)` : '(library work)';
 }
 
 function same(a: Row, b: Row | undefined): boolean {

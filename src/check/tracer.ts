@@ -7,12 +7,14 @@ import { currentSite } from './sites.js';
 import { Control, Phase } from './stage.js';
 
 const { control } = stage;
+/** `verify` may take millions of steps, and each note costs a stack trace. */
+const MAX_NOTES: number = 100_000;
 const LONGEST_VALUE: number = 48;
 
 const names: WeakMap<object, string> = new WeakMap();
 
 export function tracing(): boolean {
-  if (control[Control.TRACING] === 0 || seat.unwinding) return false;
+  if (control[Control.TRACING] === 0 || seat.unwinding || control[Control.NOTES] > MAX_NOTES) return false;
   return control[Control.PHASE] === Phase.RACING || control[Control.PHASE] === Phase.VERIFYING;
 }
 
@@ -32,6 +34,7 @@ export function nameOf(object: object): string | undefined {
 /** A value in a few characters. It runs none of the value's code, which could take steps. */
 export function show(value: unknown): string {
   if (typeof value === 'function') return 'fn';
+  if (types.isGeneratorObject(value)) return 'iterator';
   if (types.isNativeError(value)) return value.name;
   const name = typeof value === 'object' && value !== null ? names.get(value) : undefined;
   if (name !== undefined) return name;

@@ -8,6 +8,7 @@ for (const [name, title] of [
   ['threeLockers', 'a lock built on wait and notify'],
   ['spinLock', 'a spin lock'],
   ['longLoop', 'a long loop of reads that is not a spin'],
+  ['countedPolls', 'a loop that gives up after many timeouts'],
   ['hourLongWait', 'long timeouts, sleeps and loops on the clock'],
   ['asyncLock', 'a lock built on waitAsync, held across a timer'],
   ['realInput', 'real file input, during which no time passes'],
