@@ -7,8 +7,9 @@
  * synchronisation. That is safe because nothing depends on them: a stale hash finds the wrong entry or none,
  * and a stale count is an earlier count.
  *
- * When no writer comes, the ring fills. Further hits set the entry's `TOUCHED` byte, unless it is set, and the
- * policy looks there before it evicts. So a burst of hits is never lost, and steady hits write nothing shared.
+ * When no writer comes, the ring fills. Further hits count in the entry's `TOUCHES` byte, up to a small limit,
+ * and the policy looks there before it evicts. So a burst of hits is not lost, and steady hits write nothing
+ * shared.
  */
 import { allocateReserved } from '../heap/blocks.js';
 import { Block, type Ref } from '../heap/layout.js';
@@ -17,6 +18,8 @@ import { self } from '../heap/self.js';
 import { slotNumberOf } from '../heap/threads.js';
 import { Cache, Lane, NodeByte } from './layout.js';
 import { byteOf } from './table.js';
+
+const MAX_TOUCHES: number = 3;
 
 /**
  * `LOW` is the count modulo 2^30, and `HIGH` the count divided by 2^29. They share a bit, so the two can be
@@ -84,8 +87,8 @@ export function recordHit(lane: number, entry: Ref, hash: number): void {
   if (((recorded - words[lane + Lane.DRAINED]) & Counter.MASK) < ringSize()) {
     words[lane + Lane.RING + (recorded & (Lane.RING_SIZE - 1))] = hash;
     words[lane + Lane.RECORDED] = (recorded + 1) & Counter.MASK;
-  } else if (bytes[byteOf(entry, NodeByte.TOUCHED)] === 0) {
-    bytes[byteOf(entry, NodeByte.TOUCHED)] = 1;
+  } else if (bytes[byteOf(entry, NodeByte.TOUCHES)] < MAX_TOUCHES) {
+    bytes[byteOf(entry, NodeByte.TOUCHES)]++;
   }
 }
 

@@ -83,25 +83,26 @@ export const enum Queue {
 /** What entries and flights have in common, which is all that a table needs. */
 export const enum Node {
   NEXT = Block.BODY,
-  /** Entries have one reference and flights three, so the hash comes after the longer list. */
-  HASH = 5,
+  /** What a hit reads comes last, beside the key, so that it spans as few cache lines as it can. */
+  HASH = 7,
   /** Four `NodeByte`s. */
-  BYTES = 6,
+  BYTES = 8,
+  KEY = 9,
 }
 
 /** Each byte is a location of its own, with its own rule for who writes it. */
 export const enum NodeByte {
   /** Where the key starts, in words. Immutable. */
   KEY_AT = Node.BYTES * 4,
-  /** Set by a hit that its thread's lane had no room for. A hint. */
-  TOUCHED,
+  /** Counts the first few hits that their threads' lanes had no room for. A hint. */
+  TOUCHES,
   REGION,
   /** Accesses up to `Entry.LAST_USE`, halved as they age. */
   FREQUENCY,
 }
 
 /**
- *   | header | NEXT | OLDER | NEWER | HASH | bytes | LAST_USE | PRIOR_USE | times, if any | key | value |
+ *   | header | NEXT | OLDER | NEWER | LAST_USE | PRIOR_USE | HASH | bytes | times, if any | key | value |
  *
  * The hash, key, value and `EXPIRES` never change: a write makes a new entry.
  */
@@ -110,9 +111,9 @@ export const enum Entry {
   OLDER = 3,
   NEWER = 4,
   /** `Cache.TICK` at the last access, and at the one before. */
-  LAST_USE = 7,
-  PRIOR_USE = 8,
-  KEY = 9,
+  LAST_USE = 5,
+  PRIOR_USE = 6,
+  KEY = Node.KEY,
 
   FAILED_REFRESHES = 9,
   // Doubles.
@@ -130,16 +131,16 @@ export const enum Entry {
   TIMED_KEY = 21,
 }
 
-/**   | header | NEXT | RESULT | AWAITS | HASH | bytes | OWNER | STATE | key |   */
+/**   | header | NEXT | RESULT | AWAITS | OWNER | STATE | HASH | bytes | key |   */
 export const enum Flight {
   REFS = 3,
   /** An entry, or a block with the failure. Stored before `STATE`. */
   RESULT = 3,
   /** The flight that this one cannot land without. */
   AWAITS = 4,
-  OWNER = 7,
-  STATE = 8,
-  KEY = 9,
+  OWNER = 5,
+  STATE = 6,
+  KEY = Node.KEY,
 }
 
 export const enum FlightState {

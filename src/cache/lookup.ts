@@ -1,42 +1,68 @@
-/** The read path: one read section, no lock, no wait. */
-import { Cell } from '../heap/layout.js';
-import { words } from '../heap/memory.js';
+/**
+ * The read path: one read section, no lock, no wait.
+ *
+ * The thread's lane is freed with the cache, so it may be written only in a section that began before that.
+ * Finding an entry proves this, since destruction clears the table's root first. A miss has to ask.
+ */
+import { Cell, type Ref } from '../heap/layout.js';
+import { wordOf, words } from '../heap/memory.js';
 import { beginRead, endRead } from '../heap/sections.js';
 import { DestroyedError } from '../platform/errors.js';
+import { decode } from '../values/decode.js';
+import { stagedWords } from '../values/keys.js';
 import type { Key } from '../values/types.js';
-import { access, deadlineOf, isTimed, readValue, wantsRefresh } from './entry.js';
+import { access, deadlineOf, isTimed, wantsRefresh } from './entry.js';
 import { count, recordHit } from './lanes.js';
-import { Cache, Lane } from './layout.js';
+import { Cache, Entry, Lane } from './layout.js';
 import type { Local } from './local.js';
 import { find, stage } from './table.js';
 
 /** The key's value, or `undefined`. Counts the hit or miss, and sets `cache.stale`. */
 export function lookup(cache: Local, key: Key): unknown {
-  const timed = words[cache.cell() + Cache.TIMED] !== 0;
-  const now = timed ? cache.now() : 0;
-  const cell = cache.handle.cell();
+  const cell = cache.cell();
+  if (words[cell + Cache.TIMED] !== 0) return lookupTimed(cache, key);
+  const hash = stage(cache.name, key);
+  beginRead();
+  try {
+    const entry = find(cell + Cache.ENTRIES, hash);
+    if (entry === 0) return miss(cache, cell);
+    if (!isTimed(entry)) return hit(cache, entry, hash, Entry.KEY);
+  } finally {
+    endRead();
+  }
+  // The cache's first entry with times has only just arrived.
+  return lookupTimed(cache, key);
+}
+
+function lookupTimed(cache: Local, key: Key): unknown {
+  const now = cache.now();
+  const cell = cache.cell();
   const hash = stage(cache.name, key);
   cache.stale = false;
   beginRead();
   try {
-    // The lane is freed with the cache, so it is safe only in a section that began before the destruction.
-    if (Atomics.load(words, cell + Cell.DESTROYED) !== 0) throw new DestroyedError(cache.name);
     const entry = find(cell + Cache.ENTRIES, hash);
-    const plain = entry !== 0 && !isTimed(entry);
-    if (plain || (entry !== 0 && timed && access(cell, entry, now))) {
-      if (!plain) cache.stale = wantsRefresh(entry, now);
-      recordHit(cache.lane, entry, hash);
-      return readValue(entry);
-    }
-    if (entry === 0 || timed) {
-      count(cache.lane + Lane.MISSES);
-      return undefined;
-    }
+    if (entry === 0) return miss(cache, cell);
+    if (!isTimed(entry)) return hit(cache, entry, hash, Entry.KEY);
+    if (!access(cell, entry, now)) return miss(cache, cell);
+    cache.stale = wantsRefresh(entry, now);
+    return hit(cache, entry, hash, Entry.TIMED_KEY);
   } finally {
     endRead();
   }
-  // The first entry with times has just arrived, and `TIMED` was set before it was linked.
-  return lookup(cache, key);
+}
+
+function hit(cache: Local, entry: Ref, hash: number, keyAt: number): unknown {
+  // The value's place is worked out from the staged key, so fetching it need not wait for the stored one.
+  const value = decode((wordOf(entry) + keyAt + stagedWords()) * 4);
+  recordHit(cache.lane, entry, hash);
+  return value;
+}
+
+function miss(cache: Local, cell: number): undefined {
+  if (Atomics.load(words, cell + Cell.DESTROYED) !== 0) throw new DestroyedError(cache.name);
+  count(cache.lane + Lane.MISSES);
+  return undefined;
 }
 
 /** Whether the key has a value, without counting as a use of it. */

@@ -29,8 +29,9 @@ const PROTECTED_SHARE: number = 0.8;
 const MARGIN: number = 0.1;
 
 const enum Policy {
-  /** Entries by which one such miss moves the boundary. */
-  STEP = 2,
+  /** One such miss moves the boundary by this many entries: more as the window grows, and such misses thin out. */
+  SMALLEST_STEP = 2,
+  LARGEST_STEP = 6,
   MAX_FREQUENCY = 15,
   /** Counts are halved after this many counted uses for each entry. */
   AGING_PERIOD = 10,
@@ -124,13 +125,17 @@ function countUse(cell: number, entry: Ref): void {
   setUses(entry, frequency, words[cell + Cache.TICK]);
 }
 
-function onUse(cell: number, entry: Ref): void {
+function promote(cell: number, entry: Ref): void {
   const region = regionOf(entry);
-  countUse(cell, entry);
   move(cell, entry, region === Region.WINDOW ? Region.WINDOW : Region.PROTECTED);
   if (region !== Region.PROBATION) return;
   const main = words[cell + Cache.SIZE] - windowTarget(cell);
   trim(cell, Region.PROTECTED, Math.floor(main * PROTECTED_SHARE));
+}
+
+function onUse(cell: number, entry: Ref): void {
+  countUse(cell, entry);
+  promote(cell, entry);
 }
 
 export function onHit(cell: number, table: Ref, hash: number): void {
@@ -138,15 +143,20 @@ export function onHit(cell: number, table: Ref, hash: number): void {
   if (entry !== 0) onUse(cell, entry);
 }
 
+function adapt(cell: number, fate: Fate): void {
+  const target = windowTarget(cell);
+  const share = target / words[cell + Cache.SIZE];
+  const step = Math.round(Policy.SMALLEST_STEP + share * (Policy.LARGEST_STEP - Policy.SMALLEST_STEP));
+  words[cell + Cache.WINDOW_TARGET] = Math.max(0, fate === Fate.REFUSED ? target + step : target - step);
+}
+
 /** `entry` is already counted in the size. `full` says that something has to go. */
 export function onInsert(cell: number, entry: Ref, full: boolean): void {
   const memory = recall(cell, hashOf(entry));
   const longAgo = (words[cell + Cache.TICK] - Policy.LONG_AGO) & Policy.TICK_MASK;
   setUses(entry, memory?.frequency ?? 0, memory?.lastUse ?? longAgo);
-  if (memory !== undefined && memory.fate !== Fate.REMOVED && memory.distance < MARGIN) {
-    const step = memory.fate === Fate.REFUSED ? Policy.STEP : -Policy.STEP;
-    words[cell + Cache.WINDOW_TARGET] = Math.max(0, windowTarget(cell) + step);
-  }
+  if (memory !== undefined && memory.fate !== Fate.REMOVED && memory.distance < MARGIN)
+    adapt(cell, memory.fate);
   countUse(cell, entry);
   append(cell, entry, Region.WINDOW);
   trim(cell, Region.WINDOW, windowTarget(cell) + (full ? 1 : 0));
@@ -169,11 +179,11 @@ export function onRemove(cell: number, entry: Ref, evicted: boolean): void {
   detach(cell, entry);
 }
 
-/** Whether the entry had a hit that no lane recorded. */
-function takeTouch(entry: Ref): boolean {
-  if (bytes[byteOf(entry, NodeByte.TOUCHED)] === 0) return false;
-  bytes[byteOf(entry, NodeByte.TOUCHED)] = 0;
-  return true;
+/** How many hits on the entry no lane recorded. */
+function takeTouches(entry: Ref): number {
+  const touches = bytes[byteOf(entry, NodeByte.TOUCHES)];
+  if (touches !== 0) bytes[byteOf(entry, NodeByte.TOUCHES)] = 0;
+  return touches;
 }
 
 function oldestExcept(cell: number, region: Region, spared: Ref): Ref {
@@ -185,12 +195,10 @@ function oldestExcept(cell: number, region: Region, spared: Ref): Ref {
 function coldest(cell: number, first: Region, second: Region, spared: Ref): Ref {
   for (let left: number = Policy.MAX_REPRIEVES; ; left--) {
     const entry = oldestExcept(cell, first, spared) || oldestExcept(cell, second, spared);
-    if (entry === 0 || !takeTouch(entry)) return entry;
-    if (left === 0) {
-      countUse(cell, entry);
-      return entry;
-    }
-    onUse(cell, entry);
+    const touches = entry === 0 ? 0 : takeTouches(entry);
+    for (let i = 0; i < touches; i++) countUse(cell, entry);
+    if (touches === 0 || left === 0) return entry;
+    promote(cell, entry);
   }
 }
 

@@ -11,7 +11,6 @@
 import { retain, scoped } from '../heap/blocks.js';
 import { latch, unlatch } from '../heap/latch.js';
 import { Cell, Format, Header, type Ref } from '../heap/layout.js';
-import { retire } from '../heap/limbo.js';
 import { bytesOf, loadRef, tiny, words } from '../heap/memory.js';
 import { write } from '../heap/sections.js';
 import { DestroyedError, HeapFullError } from '../platform/errors.js';
@@ -22,7 +21,18 @@ import { drainLanes } from './lanes.js';
 import { addToDouble, Cache, doubleAt, setDouble } from './layout.js';
 import type { Local } from './local.js';
 import { chooseEviction, onHit, onInsert, onRemove, onReplace, rebuildQueues } from './policy.js';
-import { cutChains, emptyTable, find, fit, forEachNode, hashOf, insert, remove, replace } from './table.js';
+import {
+  cutChains,
+  emptyTable,
+  find,
+  fit,
+  forEachNode,
+  hashOf,
+  insert,
+  remove,
+  replace,
+  swapTable,
+} from './table.js';
 
 /** How many expired entries a write removes in passing. */
 const EXPIRED_PER_WRITE: number = 8;
@@ -192,8 +202,8 @@ export function clear(cache: Local): void {
   write(cache.name, (): void => {
     const [flights, entries] = [scoped(emptyTable()), scoped(emptyTable())];
     const cell = lock(cache);
-    retire(Atomics.exchange(words, cell + Cache.FLIGHTS, retain(flights)));
-    retire(Atomics.exchange(words, cell + Cache.ENTRIES, retain(entries)));
+    swapTable(cell + Cache.FLIGHTS, retain(flights));
+    swapTable(cell + Cache.ENTRIES, retain(entries));
     dropHistory(cell);
     derive(cell);
     unlock(cell);

@@ -17,10 +17,10 @@
 import { allocateReserved, release, retain, tryAllocateReserved } from '../heap/blocks.js';
 import { Block, Header, type Ref } from '../heap/layout.js';
 import { retire, retireLater } from '../heap/limbo.js';
-import { bytes, loadRef, refsOf, tiny, wordOf, words } from '../heap/memory.js';
-import { matchStagedKey, stageKey, writeStagedKey } from '../values/keys.js';
+import { bytes, ints, loadRef, refsOf, tiny, wordOf, words } from '../heap/memory.js';
+import { staged, stagedWords, stageKey, writeStagedKey } from '../values/keys.js';
 import type { Key } from '../values/types.js';
-import { Node, NodeByte } from './layout.js';
+import { Entry, Node, NodeByte } from './layout.js';
 
 export const HASH_BITS: number = 30;
 const MAX_BUCKETS: number = 2 ** 28;
@@ -36,7 +36,9 @@ export function byteOf(node: Ref, field: NodeByte): number {
 
 /** The index of a node's key. */
 export function keyOf(node: Ref): number {
-  return wordOf(node) + bytes[byteOf(node, NodeByte.KEY_AT)];
+  // A branch, unlike a sum, lets the processor fetch the key while this byte is still on its way.
+  if (bytes[byteOf(node, NodeByte.KEY_AT)] === Node.KEY) return wordOf(node) + Node.KEY;
+  return wordOf(node) + Entry.TIMED_KEY;
 }
 
 export function hashOf(node: Ref): number {
@@ -68,14 +70,33 @@ function nextOf(node: Ref): number {
   return wordOf(node) + Node.NEXT;
 }
 
+/** Follows a chain from the link at `first`. This is most of a hit, so it is written out in full. */
+function search(first: number, hash: number): Ref {
+  const key = staged;
+  const length = stagedWords();
+  for (let link = first; ; ) {
+    const node = loadRef(link);
+    if (node === 0) return 0;
+    const heap = ints;
+    const at = wordOf(node);
+    if (heap[at + Node.HASH] === hash) {
+      const stored = keyOf(node);
+      let i = 0;
+      // The first words differ unless the lengths agree, so this never reads past the stored key.
+      while (i < length && heap[stored + i] === key[i]) i++;
+      if (i === length) return node;
+    } else if (heap[at + Node.HASH] > hash) {
+      return 0;
+    }
+    link = at + Node.NEXT;
+  }
+}
+
 /** The node with the staged key, or 0. Needs a section, and no latch. */
 export function find(root: number, hash: number): Ref {
   for (let table = loadRef(root); table !== 0; ) {
-    for (let node = loadRef(bucketOf(table, hash)); node !== 0; node = loadRef(nextOf(node))) {
-      const found = hashOf(node);
-      if (found === hash && matchStagedKey(keyOf(node)) !== 0) return node;
-      if (found > hash) break;
-    }
+    const node = search(bucketOf(table, hash), hash);
+    if (node !== 0) return node;
     const searched = table;
     table = loadRef(root);
     if (table === searched) break;
@@ -159,6 +180,13 @@ export function allocateIfRoom(length: number, refs: number): Ref {
   return length < wordOf(room) ? tryAllocateReserved(length, refs) : 0;
 }
 
+/** Replaces the table with a new one, unless the cache is destroyed: a root that is 0 stays 0. */
+export function swapTable(root: number, table: Ref): void {
+  const old = loadRef(root);
+  const swapped = old !== 0 && Atomics.compareExchange(words, root, old, table) === old;
+  retire(swapped ? old : table);
+}
+
 /** Resizes the table if it is far from the right size for `count` nodes, and the heap has room. */
 export function fit(root: number, count: number): void {
   const old = loadRef(root);
@@ -175,10 +203,6 @@ export function fit(root: number, count: number): void {
     else if (words[nextOf(last)] === 0) Atomics.store(words, nextOf(last), retain(node));
     last = node;
   });
-  if (Atomics.compareExchange(words, root, old, table) !== old) {
-    retire(table);
-    return;
-  }
+  swapTable(root, table);
   cutChains(table);
-  retire(old);
 }
