@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LoadingCache, OnecopyError } from 'onecopy';
+import { withWritersStopped } from '../../dist/heap/recovery.js';
 import { uniqueName, useTestHeap, verifyHeap } from '../support/heap.js';
 import { inThread, sharedInts, spawn } from '../support/threads.js';
 import { manualLoader, newCache, until, verifyCache } from './support.js';
@@ -152,6 +153,30 @@ test('loads in two threads that need each other throw', async () => {
     assert.throws(() => cache.getSync(own), { code: 'ERR_DEADLOCK' });
   };
   await Promise.all([0, 1].map((own) => inThread(body, { name, begun, own })));
+});
+
+test('hits go on while no thread can write', async () => {
+  const cache = newCache({ expireAfterAccess: 1e9 }).set('a', 1);
+  const stage = sharedInts(1);
+  const reader = spawn(
+    ({ onecopy, assert, post, data: { name, stage } }) => {
+      const same = new onecopy.LoadingCache(name);
+      post('open');
+      Atomics.wait(stage, 0, 0);
+      for (let i = 0; i < 1000; i++)
+        assert.deepEqual([same.getSync('a'), same.getIfPresent('b')], [1, undefined]);
+      Atomics.store(stage, 0, 2);
+      Atomics.notify(stage, 0);
+    },
+    { name: cache.name, stage },
+  );
+  await reader.next();
+  withWritersStopped(() => {
+    Atomics.store(stage, 0, 1);
+    Atomics.notify(stage, 0);
+    assert.notEqual(Atomics.wait(stage, 0, 1, 30_000), 'timed-out');
+  });
+  await reader.result;
 });
 
 test('readers always find a key that stays, while the table grows and shrinks', async () => {
