@@ -4,6 +4,8 @@ import { spawnSync } from 'node:child_process';
 import { accessSync, constants } from 'node:fs';
 import { delimiter, join, sep } from 'node:path';
 
+export const CHROMIUM = ['chromium', 'chromium-browser', 'google-chrome'];
+
 /**
  * A row for each program. `tests` is the start of the paths of the test files that need it, `commands` the
  * names it may have on the PATH, `debian` its package, `service` the service which that package would start,
@@ -22,6 +24,12 @@ export const SYSTEM_PACKAGES = [
     commands: ['openssl'],
     debian: 'openssl',
     elsewhere: 'brew install openssl, or dnf install openssl',
+  },
+  {
+    tests: 'test/browser/',
+    commands: CHROMIUM,
+    debian: 'chromium',
+    elsewhere: 'brew install chromium, or dnf install chromium',
   },
 ];
 

@@ -8,6 +8,7 @@ import { addPinChunk } from './pins.js';
 import { clearRemains } from './recovery.js';
 import { write } from './sections.js';
 import { resetSelf, self } from './self.js';
+import { publishSign, readSigns } from './signs.js';
 import { claimSlot, noteDeath } from './threads.js';
 
 export interface ConfigureOptions {
@@ -132,9 +133,13 @@ export function attach(heap: SharedArrayBuffer): void {
       onDeath(id: number): void {
         if (buffer !== undefined) noteDeath(id);
       },
+      signs: readSigns,
     });
   }
-  if (self.token === 0) claimSlot();
+  if (self.token === 0) {
+    claimSlot();
+    host.showLife(publishSign);
+  }
   write(undefined, furnish);
   joined = true;
   for (const arrive of arrivals) arrive();

@@ -84,6 +84,10 @@ export const enum Slot {
   BLOCKED = 2,
   /** 64 bits: what the owner is blocked on (see locks/reports.ts). */
   REPORT = 4,
+  /** The `Identity.id` of the thread that wrote `SIGN` (see signs.ts). */
+  SIGNED = 10,
+  SIGN = 11,
+  SIGN_WORDS = 5,
   /** 64 bits: the owner's `Identity`, 0 if free, or all ones if the owner died. */
   IDENTITY = 16,
   /** The owner's token, or 0 once it is known to be dead. */

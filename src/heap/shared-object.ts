@@ -4,6 +4,7 @@ import { type CellSpec, type Handle, openHandle } from './handle.js';
 export const HANDLE: unique symbol = Symbol('handle');
 
 const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
+const CONTENTS: unique symbol = Symbol('contents');
 
 /** What every named object has. */
 export abstract class SharedObject {
@@ -28,6 +29,11 @@ export abstract class SharedObject {
 
   /** @internal What `console.log` shows after the name. It must not wait, and should be bounded in size. */
   protected abstract contents(): unknown;
+
+  /** @internal For a browser's console, which knows nothing of `INSPECT` but lists getters. */
+  get [CONTENTS](): unknown {
+    return this[HANDLE].destroyed ? '<destroyed>' : this.contents();
+  }
 
   /** @internal */
   [INSPECT](depth: number, options: object, inspect?: (value: unknown, options: object) => string): string {

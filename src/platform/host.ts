@@ -9,10 +9,15 @@ export interface Identity {
   readonly task: number;
 }
 
+/** Five 32-bit words that a thread leaves in the heap, by which others can find out whether it lives. */
+export type Sign = readonly number[];
+
 /** What a thread needs to know about the living, to hear of their deaths. */
 export interface Mourner {
   /** Told the `Identity.id` of a thread that has stopped for good. */
   onDeath(id: number): void;
+  /** The signs of the other threads that are not known to be dead, by `Identity.id`. */
+  signs(): ReadonlyMap<number, Sign>;
 }
 
 /** Everything that differs by runtime. Call through `host` each time: the checker replaces members. */
@@ -32,6 +37,8 @@ export interface Host {
   ancestors(): readonly number[];
   /** True only if the runtime shows that the thread has stopped. Works without an event loop. */
   isGone(identity: Identity, birth: number): boolean;
+  /** Called as this thread joins a heap. A host that needs a sign publishes it before it returns. */
+  showLife(publish: (sign: Sign) => void): void;
   /** Starts delivering death notices through this thread's event loop, without keeping it alive. */
   watchDeaths(mourner: Mourner): void;
   /** Milliseconds on a monotonic clock that all threads share. */

@@ -10,9 +10,19 @@ const START_TIME_FIELD: number = 19;
 
 const fs: typeof Fs | undefined = builtin<typeof Fs>('node:fs');
 
+/** Deno would stop to ask the user. */
+function mayRead(): boolean {
+  type Query = (what: { name: string; path: string }) => { state: string };
+  const { Deno } = globalThis as { Deno?: { permissions: { querySync: Query } } };
+  return (
+    Deno === undefined || Deno.permissions.querySync({ name: 'read', path: '/proc' }).state === 'granted'
+  );
+}
+
 /** This thread's task id, or 0 where `/proc` cannot tell. */
 export function ownTask(): number {
   try {
+    if (!mayRead()) return 0;
     const task = Number(fs?.readlinkSync('/proc/thread-self').split('/').pop());
     return task > 0 && birthOf(task) !== 0 ? task : 0;
   } catch {

@@ -4,9 +4,37 @@ import { builtin } from './builtin.js';
 import { commonHost } from './common-host.js';
 import type { Host, Identity, Mourner } from './host.js';
 import { birthOf, ownTask, taskIsGone } from './linux-tasks.js';
+import { wallClock } from './wall-clock.js';
 
 const HEAP_KEY: string = 'onecopy:heap';
 const LINEAGE_KEY: string = 'onecopy:lineage';
+
+const isDeno: boolean = 'Deno' in globalThis;
+const isNode: boolean = !isDeno && !('Bun' in globalThis);
+
+/** Node's clock is the process's. In Bun and Deno it starts anew in each thread. */
+function processClock(): number {
+  const [seconds, nanoseconds] = process.hrtime();
+  return seconds * 1e3 + nanoseconds / 1e6;
+}
+
+let warnedOfDeno: boolean = false;
+
+/** Deno reports a terminated worker's exit at once, but lets it run on until it returns to its event loop. */
+function ignoreTermination(worker: Threads.Worker, onExit: () => void): void {
+  const { terminate } = worker;
+  worker.terminate = (): Promise<number> => {
+    worker.off('exit', onExit);
+    if (!warnedOfDeno) {
+      process.emitWarning(
+        'onecopy cannot tell when a terminated Deno worker has stopped, so what it holds is never released. ' +
+          'Let workers end by themselves, or run on Linux with --allow-all.',
+      );
+    }
+    warnedOfDeno = true;
+    return terminate.call(worker);
+  };
+}
 
 /** The host for Node, Bun and Deno, or `undefined` elsewhere. */
 export function serverHost(): Host | undefined {
@@ -15,7 +43,7 @@ export function serverHost(): Host | undefined {
   const diagnostics = builtin<typeof Diagnostics>('node:diagnostics_channel');
   const id = threads.threadId + 1;
   // Only Node is known to report an exit after the thread, and the workers it started, have stopped.
-  const exitIsFinal = !('Bun' in globalThis || 'Deno' in globalThis);
+  const exitIsFinal = isNode;
   let task: number | undefined;
 
   const ancestors = (): number[] => {
@@ -51,20 +79,20 @@ export function serverHost(): Host | undefined {
 
     isGone: (other: Identity, birth: number): boolean => other.task !== 0 && taskIsGone(other.task, birth),
 
+    showLife(): void {},
+
     watchDeaths(mourner: Mourner): void {
       if (!exitIsFinal && identity().task !== 0) return;
       process.on('worker', (worker: Threads.Worker): void => {
         // threadId reads -1 once the worker has stopped.
         const workerId = worker.threadId + 1;
-        worker.prependOnceListener('exit', (): void => mourner.onDeath(workerId));
+        const onExit = (): void => mourner.onDeath(workerId);
+        worker.prependOnceListener('exit', onExit);
+        if (isDeno) ignoreTermination(worker, onExit);
       });
     },
 
-    now(): number {
-      const [seconds, nanoseconds] = process.hrtime();
-      return seconds * 1e3 + nanoseconds / 1e6;
-    },
-
+    now: isNode ? processClock : wallClock,
     yieldTurn: (): Promise<void> => new Promise((resolve: () => void): unknown => setImmediate(resolve)),
     warn: (error: unknown): void => process.emitWarning(error instanceof Error ? error : String(error)),
 

@@ -1,31 +1,67 @@
 import { commonHost } from './common-host.js';
-import type { Host, Identity, Mourner } from './host.js';
+import { OnecopyError } from './errors.js';
+import type { Host, Identity, Sign } from './host.js';
+import { wallClock } from './wall-clock.js';
+import { showLife, watchLives } from './web-lives.js';
 
+/** Kept on the global object, where every copy of the library in this thread finds them. */
 const HEAP_KEY: unique symbol = Symbol.for('onecopy:heap');
+const IDENTITY_KEY: unique symbol = Symbol.for('onecopy:identity');
 
-const realm = globalThis as { [HEAP_KEY]?: SharedArrayBuffer; WorkerGlobalScope?: unknown };
+const realm = globalThis as {
+  [HEAP_KEY]?: SharedArrayBuffer;
+  [IDENTITY_KEY]?: Identity;
+  WorkerGlobalScope?: unknown;
+};
+
+/** By a message: nested timers are slowed to 4 ms each, and to a second or more in a hidden tab. */
+function yieldTurn(): Promise<void> {
+  return new Promise((resolve: () => void): void => {
+    const { port1, port2 } = new MessageChannel();
+    port1.addEventListener('message', (): void => {
+      port1.close();
+      resolve();
+    });
+    port1.start();
+    port2.postMessage(undefined);
+  });
+}
+
+function isMainThread(): boolean {
+  if (realm.WorkerGlobalScope !== undefined) return false;
+  const node = globalThis.process?.versions?.node;
+  if (node === undefined || 'document' in globalThis) return true;
+  // This may be a worker, which must never start a heap of its own unasked.
+  throw new OnecopyError(
+    'ERR_UNSUPPORTED_RUNTIME',
+    undefined,
+    `this runtime (Node ${node}) has no process.getBuiltinModule. Use Node 20.16, 22.3 or later.`,
+  );
+}
 
 /** The host for pages and web workers. Workers inherit nothing here: they call `attachHeap`. */
 export function webHost(): Host {
-  let identity: Identity | undefined;
   return {
     ...commonHost,
     inheritsHeap: false,
-    isMainThread: (): boolean => realm.WorkerGlobalScope === undefined,
+    isMainThread,
     inheritedHeap: (): SharedArrayBuffer | undefined => realm[HEAP_KEY],
     bequeath(buffer: SharedArrayBuffer): void {
       realm[HEAP_KEY] = buffer;
     },
     identity(): Identity {
-      identity ??= { id: commonHost.random32() >>> 1 || 1, task: 0 };
-      return identity;
+      realm[IDENTITY_KEY] ??= { id: commonHost.random32() >>> 1 || 1, task: 0 };
+      return realm[IDENTITY_KEY];
     },
     birth: (): number => 0,
     ancestors: (): number[] => [],
     isGone: (): boolean => false,
-    watchDeaths(_mourner: Mourner): void {},
-    now: (): number => performance.timeOrigin + performance.now(),
-    yieldTurn: (): Promise<void> => new Promise((resolve: () => void): unknown => setTimeout(resolve, 0)),
+    showLife(publish: (sign: Sign) => void): void {
+      if (!isMainThread()) showLife(publish);
+    },
+    watchDeaths: watchLives,
+    now: wallClock,
+    yieldTurn,
     warn: (error: unknown): void => console.warn(error),
     announce(): void {},
   };
