@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { conformanceProject } from '../test/runtimes/project.js';
 
 const RUNTIMES = {
   // The oldest supported Node, which gets the CommonJS build.
@@ -13,7 +14,11 @@ const RUNTIMES = {
   'node-24': { command: 'node', version: '24' },
   'node-26': { command: 'node', version: '26' },
   bun: { command: 'bun', version: '1' },
-  deno: { command: 'deno', version: '2', flags: ['run', '--allow-all', '--no-lock'] },
+  deno: {
+    command: 'deno',
+    version: '2',
+    flags: ['run', '--allow-all', '--no-lock', '--node-modules-dir=manual'],
+  },
 };
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -36,11 +41,11 @@ function install(name) {
   return binary;
 }
 
-function conforms(name) {
-  const args = [...(RUNTIMES[name].flags ?? []), 'test/runtimes/conformance.js'];
+function conforms(name, project) {
+  const args = [...(RUNTIMES[name].flags ?? []), 'main.js'];
   const binary = install(name);
   console.log(`\n${name}`);
-  return spawnSync(binary, args, { cwd: root, stdio: 'inherit', timeout: 300_000 }).status === 0;
+  return spawnSync(binary, args, { cwd: project.dir, stdio: 'inherit', timeout: 300_000 }).status === 0;
 }
 
 const asked = process.argv.slice(2).filter((argument) => argument !== '--install');
@@ -54,7 +59,8 @@ const names = asked.length === 0 ? Object.keys(RUNTIMES) : asked;
 if (process.argv.includes('--install')) {
   for (const name of names) console.log(install(name));
 } else {
-  const failed = names.filter((name) => !conforms(name));
+  const project = await conformanceProject();
+  const failed = names.filter((name) => !conforms(name, project));
   console.log(failed.length === 0 ? `\nPassed on ${names.join(', ')}` : `\nFailed on ${failed.join(', ')}`);
   process.exitCode = failed.length === 0 ? 0 : 1;
 }

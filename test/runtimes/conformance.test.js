@@ -1,0 +1,13 @@
+// The suite on this Node. `npm run test:runtimes` runs it on the others, and test/browser/ in Chromium.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { MIRROR_FLAGS } from '../package/project.js';
+import { conformanceProject } from './project.js';
+
+const project = await conformanceProject();
+
+for (const [build, flags] of Object.entries({ 'default build': [], 'CommonJS build': MIRROR_FLAGS })) {
+  test(`the ${build} conforms`, async () => {
+    assert.match(await project.node(...flags, 'main.js'), /^[1-9]\d* cases, 0 failures$/m);
+  });
+}

@@ -1,0 +1,10 @@
+import { userProject } from '../package/project.js';
+
+/** A project with the published package, in which any runtime can run the suite as `main.js`. */
+export async function conformanceProject() {
+  const project = await userProject({ files: 'test/runtimes/suite' });
+  for (const file of ['threads.js', 'thread-entry.js']) project.copy(`test/support/${file}`, file);
+  // The clock is not exported, so one case has a copy of its own.
+  project.copy('dist/platform', 'platform');
+  return project;
+}
