@@ -92,7 +92,8 @@ const smallChange = ({ quick }) =>
     const { server } = fleet;
     const { COMMIT } = await import('../../dist/redis/scripts.js');
     const traffic = async () =>
-      (await server.info('total_net_input_bytes')) + (await server.info('total_net_output_bytes'));
+      (await server.info('stats', 'total_net_input_bytes')) +
+      (await server.info('stats', 'total_net_output_bytes'));
     const producer = fleet.spawn();
     await producer.run((await support()).watchedClient, { url: server.url });
     await producer.run(
@@ -172,18 +173,18 @@ const idlePoll = () =>
   });
 
 /** Times `start` in new processes, which have loaded their modules and nothing else. It connects on the clock. */
-async function coldStarts(fleet, start, quick) {
+async function coldStarts(fleet, start, quick, more) {
   const once = async () => {
     const member = fleet.spawn();
     await member.run(async (self) => void (await self.import('redis')));
     const begin = performance.now();
-    const found = await member.run(start, { name: fleet.name, url: fleet.server.url });
+    const found = await member.run(start, { name: fleet.name, url: fleet.server.url, ...more });
     const elapsed = performance.now() - begin;
     assert.deepEqual(found, [cities().length, 'Paris']);
     await member.kill();
     return elapsed;
   };
-  return sample(once, { warmups: 0, samples: quick ? 3 : 5 });
+  return sample(once, { warmups: 0, samples: quick ? 2 : 3 });
 }
 
 const coldReplica = ({ quick }) =>
@@ -198,20 +199,24 @@ const coldReplica = ({ quick }) =>
     return { time: await coldStarts(fleet, start, quick), bytes: (await fleet.manifest(1)).snapshot.bytes };
   });
 
-const coldJson = ({ quick }) =>
-  withFleet({}, async (fleet) => {
-    const text = JSON.stringify(cities());
-    await fleet.server.send('SET', fleet.name, text);
-    const start = async (self, { name, url }) => {
-      const client = await (await self.import('redis')).createClient({ url }).connect();
-      const map = new Map();
-      // As a Buffer, which this client reads faster than a string of this size.
-      const bytes = await client.sendCommand(['GET', name], { typeMapping: { 36: Buffer } });
-      for (const city of JSON.parse(bytes.toString())) map.set(city.cityId, city);
-      return [map.size, map.get(2988507).name];
-    };
-    return { time: await coldStarts(fleet, start, quick), bytes: Buffer.byteLength(text) };
-  });
+const coldJson =
+  (asBuffer) =>
+  ({ quick }) =>
+    withFleet({}, async (fleet) => {
+      const text = JSON.stringify(cities());
+      await fleet.server.send('SET', fleet.name, text);
+      const start = async (self, { name, url, asBuffer }) => {
+        const client = await (await self.import('redis')).createClient({ url }).connect();
+        const map = new Map();
+        const reply = await client.sendCommand(
+          ['GET', name],
+          asBuffer ? { typeMapping: { 36: Buffer } } : {},
+        );
+        for (const city of JSON.parse(reply.toString())) map.set(city.cityId, city);
+        return [map.size, map.get(2988507).name];
+      };
+      return { time: await coldStarts(fleet, start, quick, { asBuffer }), bytes: Buffer.byteLength(text) };
+    });
 
 const loadsPerPeriod = ({ quick }) =>
   withFleet({}, async (fleet) => {
@@ -252,9 +257,13 @@ export default [
   },
   {
     name: 'cold start, cities',
-    contenders: { onecopy: coldReplica, 'GET, JSON.parse, Map': coldJson },
+    contenders: {
+      onecopy: coldReplica,
+      'JSON as a string': coldJson(false),
+      'JSON as a Buffer': coldJson(true),
+    },
     metrics: {
-      time: { unit: 'ms', targets: [{ vs: 'GET, JSON.parse, Map', faster: 1 }] },
+      time: { unit: 'ms', targets: [{ vs: ['JSON as a string', 'JSON as a Buffer'], faster: 1 }] },
       bytes: { unit: 'bytes' },
     },
   },

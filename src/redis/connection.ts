@@ -49,6 +49,8 @@ export class Connection {
   #commands: Line | undefined;
   #news: Line | undefined;
   #unsubscribe: (() => void) | undefined;
+  /** After a failure to subscribe, as for want of permission, when to try again. */
+  #listenAfter: number = 0;
   /** The cluster node that the URL's node sent us to. */
   #address: string | undefined;
   #closed: boolean = false;
@@ -75,13 +77,16 @@ export class Connection {
   listen(channel: string, listener: () => void): void {
     const { cluster } = this.#endpoint;
     if (this.#closed || this.#unsubscribe !== undefined || this.#news?.broken === false) return;
+    if (performance.now() < this.#listenAfter) return;
+    const giveUp = (): void => {
+      this.#listenAfter = performance.now() + this.#timeout;
+      this.#unsubscribe = undefined;
+    };
     if (cluster !== undefined) {
       this.#unsubscribe = (): void => {
         if (cluster.isOpen) cluster.unsubscribe(channel, listener).catch((): void => {});
       };
-      cluster.subscribe(channel, listener).then(listener, (): void => {
-        this.#unsubscribe = undefined;
-      });
+      cluster.subscribe(channel, listener).then(listener, giveUp);
       return;
     }
     const line = new Line(this.#endpoint.create(this.#address));
@@ -90,7 +95,10 @@ export class Connection {
       (client: Client): Promise<void> => client.subscribe(channel, listener),
     );
     // Something may have been announced while nobody listened.
-    this.#timely(subscribing).then(listener, (): void => line.close());
+    this.#timely(subscribing).then(listener, (): void => {
+      line.close();
+      giveUp();
+    });
   }
 
   close(): void {

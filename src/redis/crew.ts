@@ -12,8 +12,6 @@ export interface Crew {
   readonly ledger: Ledger;
   /** Aborted when the work stops. Nothing is published after that. */
   readonly signal: AbortSignal;
-  /** Brings the next poll forward to now. */
-  hurry(): void;
   /** Runs `step` after all earlier ones, so that a download and a commit never publish out of order. */
   inTurn<T>(step: () => Promise<T>): Promise<T>;
 }

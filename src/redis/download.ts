@@ -1,6 +1,7 @@
 /** Reads versions out of Redis, trusting nothing: a snapshot, then the deltas that lead on from it. */
 import { LimitError } from '../platform/errors.js';
 import { corrupt } from './errors.js';
+import { Budget } from './format/budget.js';
 import { readingAhead, readPart } from './format/chunks.js';
 import { misfit, patch } from './format/delta.js';
 import type { SealedManifest } from './format/manifest.js';
@@ -32,7 +33,7 @@ function requireRoom(store: Store, rawBytes: number, maxBytes: number): void {
   );
 }
 
-function deltaBytes(manifests: readonly SealedManifest[]): number {
+export function deltaBytes(manifests: readonly SealedManifest[]): number {
   return manifests.reduce(
     (sum: number, { delta }: SealedManifest): number => sum + (delta?.rawBytes ?? 0),
     0,
@@ -46,10 +47,11 @@ export function editsOf(
   maxBytes: number,
 ): Promise<Edit[][]> {
   requireRoom(store, deltaBytes(manifests), maxBytes);
+  const budget = new Budget(store.name);
   const read = async (index: number): Promise<Edit[]> => {
     const batches: Edit[][] = [];
     for await (const batch of readPart(store.part(manifests[index], 'delta'))) {
-      batches.push(readEdits(store.name, manifests[index].kind, batch));
+      batches.push(readEdits(store.name, manifests[index].kind, batch, budget));
     }
     return batches.flat();
   };

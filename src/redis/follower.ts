@@ -7,6 +7,7 @@
  *
  * Each way publishes once, after every chunk has passed its checksum and the items have been counted.
  */
+import { LimitError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { refusedError } from '../refresh/errors.js';
 import { retryDelay } from '../refresh/options.js';
@@ -113,7 +114,6 @@ export class Follower {
     this.#setback = undefined;
     ledger.hold(manifest, version, store.state);
     ledger.succeed('follow');
-    this.#crew.hurry();
   }
 
   /** Reaches `target` from `held` without a snapshot, if it can, and returns the object's version then. */
@@ -128,7 +128,7 @@ export class Follower {
       if (steps[0].delta?.base !== held.content) return undefined;
       return await this.#apply(held, steps, await editsOf(store, steps, settings.maxBytes));
     } catch (error) {
-      if (!hasCode(error, 'ERR_REDIS_CORRUPT')) throw error;
+      if (!hasCode(error, 'ERR_REDIS_CORRUPT') && !(error instanceof LimitError)) throw error;
       return undefined;
     }
   }

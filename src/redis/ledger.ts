@@ -50,8 +50,11 @@ export class Ledger {
 
   /** Records that the object's version `local` is the one that `manifest` describes. */
   hold({ seal, content, version, publishedAt, count }: SealedManifest, local: number, state: State): void {
-    this.notice.held = { seal, content, version, publishedAt, count, local };
-    this.notice.freshClock = host.now() - (redisNow(state) - publishedAt);
+    const { notice } = this;
+    const published = host.now() - (redisNow(state) - publishedAt);
+    const confirmed = notice.held?.content === content ? notice.freshClock : undefined;
+    notice.held = { seal, content, version, publishedAt, count, local };
+    notice.freshClock = Math.max(published, confirmed ?? published);
     this.observe(state);
   }
 

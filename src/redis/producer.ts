@@ -119,7 +119,7 @@ export class Producer {
     try {
       await audit(store, await store.manifest(store.state.latest), settings.maxBytes);
     } catch (error) {
-      if (!hasCode(error, 'ERR_REDIS_CORRUPT')) throw error;
+      if (!hasCode(error, 'ERR_REDIS_CORRUPT') && !(error instanceof LimitError)) throw error;
       return true;
     }
     await store.run(REPORT, [0]);
@@ -177,7 +177,10 @@ export class Producer {
     }
   }
 
-  /** Writes what this process serves as a new snapshot, unless some process has had a newer version. */
+  /**
+   * Writes what this process serves as a new snapshot, unless some process has had a newer version. It keeps
+   * its date, so that a process with a newer one that Redis has yet to hear from is not turned back.
+   */
   async #restore(permit: Permit): Promise<boolean> {
     const { local, store, ledger } = this.#crew;
     const { held } = ledger;
@@ -185,7 +188,7 @@ export class Producer {
     const served = local.open();
     try {
       if (served.version !== held.local) return false;
-      await this.#announce(permit, served, true, ['', ''], (): number => held.local);
+      await this.#announce(permit, served, true, ['', ''], (): number => held.local, held.publishedAt);
       return true;
     } finally {
       served.release();
@@ -198,6 +201,7 @@ export class Producer {
     broken: boolean,
     record: LoadRecord,
     publish: () => number,
+    publishedAt?: number,
   ): Promise<void> {
     const { store, ledger, signal } = this.#crew;
     const upload = new Upload(this.#crew, permit, next);
@@ -208,7 +212,7 @@ export class Producer {
       await store.run(CONFIRM, [...permit.fence, ...record]);
       return;
     }
-    const manifest = await upload.write(state, base);
+    const manifest = await upload.write(state, base, publishedAt);
     await this.#crew.inTurn(async (): Promise<void> => {
       const after = await upload.commit(manifest, state.latest, record);
       if (after.pinned !== 0 || signal.aborted) return;

@@ -58,6 +58,7 @@ export class Shift implements Crew {
     this.hurry();
   }
 
+  /** Brings the next poll forward to now. */
   readonly hurry = (): void => {
     this.#pollAgain = true;
     if (!this.#polling) this.#pollWhileWanted();
@@ -213,5 +214,6 @@ export class Shift implements Crew {
       }
     }
     await this.#follower.follow();
+    await this.#freshState();
   }
 }

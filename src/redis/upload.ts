@@ -6,7 +6,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { host } from '../platform/host.js';
 import type { Attempt } from './attempt.js';
 import { type Crew, processName } from './crew.js';
-import { chainTo } from './download.js';
+import { chainTo, deltaBytes } from './download.js';
 import { hasCode } from './errors.js';
 import { batchesFrom, verifyPart, writePart } from './format/chunks.js';
 import { diff } from './format/delta.js';
@@ -30,8 +30,8 @@ import { chunkField, type Store } from './store.js';
 const LONGEST_CHAIN: number = 64;
 /** The share of a snapshot's size at which a delta, or all those since the last snapshot, stop paying. */
 const DELTA_SHARE: number = 0.5;
-/** A delta is held in memory, by producer and followers alike. */
-const LARGEST_DELTA_BYTES: number = 2 ** 25;
+/** Deltas are held in memory, by producer and followers alike. */
+const LARGEST_DELTA_BYTES: number = 2 ** 23;
 
 /** The right to write: who holds the lease, under which token, and how long an abandoned upload lasts. */
 export interface Permit {
@@ -46,10 +46,11 @@ export type LoadRecord = readonly [asked: number | '', stamp: string];
 /** The versions that neither the newest `keep` nor the pinned one need, once `next` is added. */
 async function droppable(store: Store, next: Manifest, keep: number, pinned: number): Promise<number[]> {
   const stored = (await store.versions()).filter((version: number): boolean => version !== next.version);
-  const wanted = [
-    ...stored.filter((version: number): boolean => version < next.version).slice(1 - keep),
-    pinned,
-  ];
+  const newest = stored.filter((version: number): boolean => version < next.version).slice(1 - keep);
+  // Those from its root on are kept for the sake of `next`.
+  const wanted = [...newest, pinned].filter(
+    (version: number): boolean => version !== 0 && version < next.root,
+  );
   const rangeOf = async (last: number): Promise<number[]> => [
     (await store.manifestIfSound(last))?.root ?? last,
     last,
@@ -88,7 +89,7 @@ export class Upload {
   }
 
   /** Writes and verifies the version that follows `state`'s, as a delta from `base` if that pays. */
-  async write(state: State, base: SealedManifest | undefined): Promise<SealedManifest> {
+  async write(state: State, base: SealedManifest | undefined, publishedAt?: number): Promise<SealedManifest> {
     const { store, local } = this.#crew;
     const version = Math.max(state.latest, state.floor) + 1;
     const edits = base?.version === version - 1 ? await this.#editsFrom(base) : undefined;
@@ -104,7 +105,7 @@ export class Upload {
       root,
       content: this.#content,
       count: this.#next.size,
-      publishedAt: redisNow(store.state),
+      publishedAt: publishedAt ?? redisNow(store.state),
       producer: processName(),
       snapshot,
       delta,
@@ -146,6 +147,10 @@ export class Upload {
     );
   }
 
+  get #deltaRoom(): number {
+    return Math.min(this.#rawBytes * DELTA_SHARE, LARGEST_DELTA_BYTES);
+  }
+
   async #pause(): Promise<void> {
     await host.yieldTurn();
     this.#permit.attempt.signal.throwIfAborted();
@@ -176,7 +181,7 @@ export class Upload {
       if (previous.version !== held.local) return undefined;
       const writer = new ValueWriter(store.name);
       const batches: Buffer[] = [];
-      let room = Math.min(this.#rawBytes * DELTA_SHARE, LARGEST_DELTA_BYTES);
+      let room = this.#deltaRoom;
       for (const edit of diff(store.name, local.kind, previous, this.#next)) {
         if (edit === undefined) await this.#pause();
         else writeEdit(writer, local.kind, edit);
@@ -196,12 +201,8 @@ export class Upload {
   async #extends(base: SealedManifest, delta: Part): Promise<boolean> {
     if (base.version - base.root >= LONGEST_CHAIN) return false;
     try {
-      const [, ...later] = await chainTo(this.#crew.store, base.root, base);
-      const bytes = later.reduce(
-        (sum: number, step: Manifest): number => sum + (step.delta?.rawBytes ?? 0),
-        0,
-      );
-      return bytes + delta.rawBytes <= this.#rawBytes * DELTA_SHARE;
+      const later = base.root === base.version ? [] : await chainTo(this.#crew.store, base.root + 1, base);
+      return deltaBytes(later) + delta.rawBytes <= this.#deltaRoom;
     } catch (error) {
       if (!hasCode(error, 'ERR_REDIS_CORRUPT')) throw error;
       return false;

@@ -10,6 +10,7 @@ import { BINARY_TYPES } from '../../dist/redis/format/tags.js';
 import { Keys } from '../../dist/redis/keys.js';
 import { BINARY_TYPES as SHAREABLE_BINARY_TYPES } from '../../dist/values/builtins.js';
 import { anyKey, anyString, anyValue, SEED } from '../support/arbitraries.js';
+import { inThread } from '../support/threads.js';
 import fixtures, { nested } from './fixtures/format-1-values.js';
 import { flatten, format1, readVersion } from './support/stored.js';
 
@@ -97,6 +98,24 @@ test('false claims are refused', () => {
   for (const bytes of claims) assert.throws(() => readValue(hex(bytes)), CORRUPT, bytes);
   assert.throws(() => readItems('test', 'set', bytesOf('k'.repeat(2 ** 20 + 1))), CORRUPT);
   assert.throws(() => readItems('test', 'set', bytesOf(null)), CORRUPT);
+});
+
+test('a small value that would exhaust the JavaScript heap is refused', async () => {
+  const readBomb = async ({ load }) => {
+    const { readItems } = await load('../../dist/redis/format/records.js');
+    // An array of 2^23 empty objects, which compresses to a few kilobytes.
+    const bomb = Buffer.concat([
+      Buffer.from('1080808004110000', 'hex'),
+      Buffer.alloc(2 ** 24 - 2, '1101', 'hex'),
+    ]);
+    try {
+      return readItems('test', 'reference', bomb).length;
+    } catch (error) {
+      return error.code;
+    }
+  };
+  const resourceLimits = { maxOldGenerationSizeMb: 128 };
+  assert.equal(await inThread(readBomb, undefined, { resourceLimits }), 'ERR_LIMIT');
 });
 
 test('a value larger than a chunk spans several, each bounded', async () => {

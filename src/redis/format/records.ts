@@ -1,5 +1,6 @@
 /** What batches hold: a snapshot's items, or a delta's edits. */
 import type { Key } from '../../values/types.js';
+import { Budget, Cost } from './budget.js';
 import { type Kind, Op } from './tags.js';
 import { ValueReader } from './value-reader.js';
 import type { ValueWriter } from './value-writer.js';
@@ -37,19 +38,28 @@ export function writeEdit(writer: ValueWriter, kind: Kind, { op, keep, key, item
 }
 
 export function readItems(name: string, kind: Kind, batch: Buffer): Item[] {
-  const reader = new ValueReader(name, batch);
+  const budget = new Budget(name);
+  const reader = new ValueReader(name, batch, budget);
   const items: Item[] = [];
   while (!reader.done) {
+    budget.spend(Cost.OBJECT);
     if (kind === 'map') items.push([reader.key(), reader.value(0)]);
     else items.push(kind === 'set' ? reader.key() : reader.value(0));
   }
   return items;
 }
 
-export function readEdits(name: string, kind: Kind, batch: Buffer): Edit[] {
-  const reader = new ValueReader(name, batch);
+/** Edits are kept until all have been read, so their batches share a `budget`. */
+export function readEdits(
+  name: string,
+  kind: Kind,
+  batch: Buffer,
+  budget: Budget = new Budget(name),
+): Edit[] {
+  const reader = new ValueReader(name, batch, budget);
   const edits: Edit[] = [];
   while (!reader.done) {
+    budget.spend(Cost.OBJECT);
     const op: Op = reader.byte();
     if (op > Op.INSERT || (op === Op.CHANGE && kind !== 'map')) reader.fail('an edit is of no known kind');
     const keep = reader.varint();

@@ -1,11 +1,11 @@
-/** The bytes of one untrusted batch to values. It returns shareable data or throws a `ReplicationError`. */
+/** The bytes of one untrusted batch to values. It returns shareable data or throws an `OnecopyError`. */
 import { ReplicationError } from '../errors.js';
+import { type Budget, Cost } from './budget.js';
 import { Cursor } from './cursor.js';
 import { BINARY_TYPES, Limit, NEW_SHAPE, Tag } from './tags.js';
 
-/** The most entries that V8 allows a `Map` or `Set`, and the most elements it keeps in a flat array. */
+/** The most entries that V8 allows a `Map` or `Set`. */
 const LARGEST_COLLECTION: number = 2 ** 24;
-const LONGEST_ARRAY: number = 2 ** 28;
 
 interface Shape {
   readonly keys: readonly string[];
@@ -15,12 +15,20 @@ interface Shape {
 
 export class ValueReader extends Cursor {
   readonly #shapes: Shape[] = [];
+  readonly #budget: Budget;
+
+  constructor(name: string, bytes: Buffer, budget: Budget) {
+    super(name, bytes);
+    this.#budget = budget;
+    budget.spend(bytes.length);
+  }
 
   /** `depth` is the number of objects around the value. */
   value(depth: number): unknown {
     const tag = this.byte();
     if (tag < Tag.ARRAY || tag > Tag.BINARY) return this.primitive(tag);
     if (depth === Limit.DEPTH) this.fail('a value is nested too deep');
+    this.#budget.spend(Cost.OBJECT);
     switch (tag) {
       case Tag.OBJECT:
         return this.#record({}, depth + 1);
@@ -40,15 +48,18 @@ export class ValueReader extends Cursor {
     }
   }
 
-  #size(most: number): number {
+  /** The number of a collection's members, or of an object's keys. */
+  #size(): number {
     const size = this.count();
-    return size > most ? this.fail('a collection is too large') : size;
+    if (size > LARGEST_COLLECTION) this.fail('a collection is too large');
+    this.#budget.spend(size * Cost.OBJECT);
+    return size;
   }
 
   #shape(): Shape {
     const number = this.varint();
     if (number !== NEW_SHAPE) return this.#shapes[number - 1] ?? this.fail('an object has unknown keys');
-    const keys = Array.from({ length: this.#size(LARGEST_COLLECTION) }, (): string => this.string());
+    const keys = Array.from({ length: this.#size() }, (): string => this.string());
     if (new Set(keys).size !== keys.length) this.fail('an object has a key twice');
     const shape = { keys, shadows: keys.some((key: string): boolean => key in Object.prototype) };
     this.#shapes.push(shape);
@@ -57,6 +68,7 @@ export class ValueReader extends Cursor {
 
   #record(record: Record<string, unknown>, depth: number): object {
     const { keys, shadows } = this.#shape();
+    this.#budget.spend(keys.length * Cost.MEMBER);
     for (let i = 0; i < keys.length; i++) {
       const value = this.value(depth);
       if (!shadows) record[keys[i]] = value;
@@ -72,7 +84,8 @@ export class ValueReader extends Cursor {
   }
 
   #array(depth: number): unknown[] {
-    const length = this.#size(LONGEST_ARRAY);
+    const length = this.count();
+    this.#budget.spend(length * Cost.MEMBER);
     // Nested arrays could each claim the whole batch, so the length is not allocated ahead.
     const array: unknown[] = [];
     for (let i = 0; i < length; i++) {
@@ -84,7 +97,7 @@ export class ValueReader extends Cursor {
   }
 
   #collection(collection: Map<unknown, unknown> | Set<unknown>, depth: number): object {
-    const size = this.#size(LARGEST_COLLECTION);
+    const size = this.#size();
     for (let i = 0; i < size; i++) {
       const key = this.value(depth);
       if (collection instanceof Map) collection.set(key, this.value(depth));

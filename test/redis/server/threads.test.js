@@ -48,7 +48,11 @@ test('one thread of a process follows, and another takes over without fetching a
   const { leader, connected, fleetVersion } = refresher.status();
   assert.deepEqual([leader, connected, fleetVersion], [false, true, 2]);
   await until(async () => (await fleet.server.send('PUBSUB', 'NUMSUB', fleet.keys.channel))[1] === 2);
-  assert.equal(await fleet.server.info('connected_clients'), 5, 'two for each process, and the test');
+  assert.equal(
+    await fleet.server.info('clients', 'connected_clients'),
+    5,
+    'two for each process, and the test',
+  );
 
   await first.kill();
   await change();
@@ -57,7 +61,7 @@ test('one thread of a process follows, and another takes over without fetching a
   const waiting = refresher.refresh();
   map.destroy();
   await assert.rejects(waiting, { code: 'ERR_DESTROYED' });
-  await until(async () => (await fleet.server.info('connected_clients')) === 3);
+  await until(async () => (await fleet.server.info('clients', 'connected_clients')) === 3);
 });
 
 test('a thread that can load is preferred, and its death does not tie the lease up', async (t) => {

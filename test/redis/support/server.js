@@ -104,9 +104,9 @@ class Server {
     return this.admin.sendCommand(args.map((arg) => (typeof arg === 'number' ? String(arg) : arg)));
   }
 
-  /** A numeric field of INFO. */
-  async info(field) {
-    return Number(new RegExp(`^${field}:(\\d+)`, 'm').exec(await this.send('INFO', 'all'))[1]);
+  /** A numeric field of a section of INFO. */
+  async info(section, field) {
+    return Number(new RegExp(`^${field}:(\\d+)`, 'm').exec(await this.send('INFO', section))[1]);
   }
 
   signal(name) {
