@@ -97,5 +97,6 @@ try {
 } catch (error) {
   if (!(error instanceof OnecopyError)) throw error;
   console.error(error.message);
+  if (USAGE.includes(`--${error.option} `)) console.error(`Here that option is --${error.option}.`);
   process.exitCode = 1;
 }

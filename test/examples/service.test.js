@@ -54,6 +54,7 @@ test('a bad file or argument gets a message, not a stack', async () => {
   for (const [args, expectedCode, message] of [
     [['absent.csv', '--key', 'id'], 1, /absent\.csv/],
     [['plans.csv', '--key', 'id'], 1, /name.*price/],
+    [['plans.csv'], 1, /that option is --key/],
     [['none.json'], 1, /no records/],
     [['--key', 'id'], 2, /--key needs a file/],
     [['--workers=0'], 2, /--workers takes/],
