@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { COMMIT } from '../../../dist/redis/scripts.js';
+import { Connection } from '../../../dist/redis/connection.js';
+import { Endpoint } from '../../../dist/redis/endpoint.js';
+import { BEGIN, COMMIT, CONFIRM, FAIL, POLL, WRITE } from '../../../dist/redis/scripts.js';
+import { Store } from '../../../dist/redis/store.js';
 import { rows, startFleet, watchedClient } from '../support/fleet.js';
 import { until } from '../support/server.js';
 
@@ -54,6 +57,34 @@ test('a producer whose source keeps failing gives way to another', async (t) => 
   await assert.rejects(ready(broken), /no route/);
   await fleet.producer({ every: 20 });
   await broken.serves(data);
+});
+
+test('each write needs both the present owner and the present token', async (t) => {
+  const { server, name, keys } = await startFleet(t);
+  const store = new Store(name, keys, new Connection(new Endpoint(name, { client: server.admin }), 30_000));
+  const claim = (owner, lease) => store.run(POLL, ['0 1 test', '', 1, 0, owner, lease, 'map']);
+  await claim('a', 1);
+  await until(async () => (await claim('b', 1)).owner === 'b');
+  await until(async () => (await claim('a', 3_600_000)).owner === 'a');
+  const { owner, token } = await claim('b', 1);
+  assert.deepEqual([owner, token], ['a', 3]);
+  const writes = [
+    [BEGIN, ['upload']],
+    [WRITE, ['upload', 'snapshot:0', 'chunk', 60_000]],
+    [COMMIT, [0, 'null', 'upload', 1, 0, 0, 1, 'map', 'manifest'], [keys.chunks(1)]],
+    [CONFIRM, [0, 'null']],
+    [FAIL, [0, 1]],
+  ];
+  for (const [script, args, chunkKeys] of writes) {
+    for (const stale of [
+      ['a', 1],
+      ['b', 3],
+    ]) {
+      await assert.rejects(store.run(script, [...stale, ...args], chunkKeys), { code: 'ERR_REDIS_FENCED' });
+    }
+    await store.run(script, ['a', 3, ...args], chunkKeys);
+  }
+  assert.equal(store.state.latest, 1);
 });
 
 test('a producer paused just before its commit cannot overwrite a newer version', async (t) => {
