@@ -83,6 +83,7 @@ function replaceClocks(): void {
     construct: (target: DateConstructor, args: unknown[], newTarget: NewableFunction): object =>
       Reflect.construct(target, args.length === 0 ? [Date.now()] : args, newTarget),
   });
+  Date.prototype.constructor = Date;
 }
 
 function fillRandomly<T extends ArrayBufferView>(view: T): T {

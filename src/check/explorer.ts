@@ -94,8 +94,9 @@ export class Explorer {
     this.#queues[this.#rankOf(branch)].taken++;
     this.#queued--;
     const { control, log } = this.#stage;
-    const steps = Array.from({ length: control[Control.STEPS] }, (_: unknown, i: number) =>
-      footprintAt(log, i),
+    const steps = Array.from(
+      { length: control[Control.STEPS] },
+      (_: unknown, i: number): Footprint => footprintAt(log, i),
     );
     for (let i = Math.max(0, branch.step); i < steps.length; i++) this.#noteUse(steps[i]);
     const state = new Fingerprint();

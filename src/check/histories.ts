@@ -25,7 +25,9 @@ const CALLS_AFTER: number = 8;
 function combinations(lists: readonly (readonly unknown[])[]): unknown[][] {
   if (lists.length === 0) return [[]];
   const tails = combinations(lists.slice(1));
-  return lists[0].flatMap((head: unknown) => tails.map((tail: unknown[]): unknown[] => [head, ...tail]));
+  return lists[0].flatMap((head: unknown): unknown[][] =>
+    tails.map((tail: unknown[]): unknown[] => [head, ...tail]),
+  );
 }
 
 function invoke(target: unknown, { name, args }: Call, perform: Operation<unknown, unknown>['run']): unknown {
@@ -67,7 +69,8 @@ export class Histories implements Script {
 
   generate(random: Random): Program {
     const pick = <T>(list: readonly T[]): T => list[random.below(list.length)];
-    const some = (length: number): number[] => Array.from({ length }, () => pick(pick(this.#byOperation)));
+    const some = (length: number): number[] =>
+      Array.from({ length }, (): number => pick(pick(this.#byOperation)));
     const threads = Array.from({ length: this.threads }, (): number[] => some(this.fixture.calls ?? 2));
     return [some(random.below(MOST_CALLS_BEFORE + 1)), ...threads, some(CALLS_AFTER)];
   }
@@ -125,7 +128,9 @@ export class Histories implements Script {
       const part = span.seat < this.threads ? `thread ${span.seat}` : early;
       parts.set(part, [...(parts.get(part) ?? []), `${name}(${args.map(show).join(', ')}) ${outcome}`]);
     }
-    const lines = [...parts].map(([part, calls]: [string, string[]]) => `  ${part}: ${calls.join('; ')}`);
+    const lines = [...parts].map(
+      ([part, calls]: [string, string[]]): string => `  ${part}: ${calls.join('; ')}`,
+    );
     return `no order of these calls, one at a time, gives these results in the model:\n${lines.join('\n')}`;
   }
 }

@@ -5,6 +5,7 @@ export type { CheckResult, Failure, FailureKind, Progress, TraceRow } from './re
 export {
   type HeapOptions,
   type OpenContext,
+  type Results,
   type Scenario,
   scenario,
   type VerifyContext,

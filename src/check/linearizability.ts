@@ -3,13 +3,16 @@ import { invalid, requireInteger, requireKeys, requireType } from './options.js'
 import { checkFixture, FIXTURE_KEYS, type Fixture } from './scenario.js';
 import { MAX_THREADS } from './stage.js';
 
+// biome-ignore lint/suspicious/noExplicitAny: each operation's functions take the values in its own `args`.
+type Argument = any;
+
 export interface Operation<S, M> {
   /** For each parameter, the values to choose from. */
   readonly args?: readonly (readonly unknown[])[] | undefined;
   /** Performs the operation, and may be async. By default it calls the method of the operation's name. */
-  run?(subject: S, ...args: unknown[]): unknown;
+  run?(subject: S, ...args: Argument[]): unknown;
   /** Does the same to the model, synchronously. By default it is `run`. */
-  model?(model: M, ...args: unknown[]): unknown;
+  model?(model: M, ...args: Argument[]): unknown;
 }
 
 export interface Linearizability<S = unknown, M = unknown> extends Fixture<S> {
@@ -35,7 +38,10 @@ function checkOperation(name: string, operation: Operation<unknown, unknown>): v
   requireType(`run of ${title}`, operation.run, 'function');
   requireType(`model of ${title}`, operation.model, 'function');
   const { args = [] } = operation;
-  if (!Array.isArray(args) || !args.every((values: unknown) => Array.isArray(values) && values.length > 0)) {
+  if (
+    !Array.isArray(args) ||
+    !args.every((values: unknown): boolean => Array.isArray(values) && values.length > 0)
+  ) {
     invalid(`args of ${title} must list the values of each parameter, as in [['a', 'b'], [1, 2]].`);
   }
   if (

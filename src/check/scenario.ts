@@ -26,6 +26,9 @@ export interface VerifyContext {
   readonly killed: readonly number[];
 }
 
+/** What each thread returned. */
+export type Results<R> = { -readonly [I in keyof R]: Awaited<R[I]> | undefined };
+
 /** What scenarios of both kinds have. */
 export interface Fixture<S> {
   /** Opens the shared objects. It runs in every thread before each schedule, on a fresh heap. */
@@ -37,17 +40,17 @@ export interface Fixture<S> {
   readonly heap?: HeapOptions | undefined;
 }
 
-export interface Scenario<S = unknown, R = unknown> extends Fixture<S> {
+export interface Scenario<S = unknown, R extends readonly unknown[] = readonly unknown[]> extends Fixture<S> {
   /** One to eight functions, each run in a thread of its own. They may be async. */
-  readonly threads: readonly ((state: S, thread: number) => R | Promise<R>)[];
+  readonly threads: { readonly [I in keyof R]: (state: S, thread: number) => R[I] };
   /** Runs after each schedule, and throws if the outcome is wrong. A killed thread's result is `undefined`. */
-  readonly verify?: ((state: S, results: (R | undefined)[], context: VerifyContext) => unknown) | undefined;
+  readonly verify?: ((state: S, results: Results<R>, context: VerifyContext) => unknown) | undefined;
 }
 
 export const FIXTURE_KEYS: readonly string[] = ['open', 'setup', 'bytes', 'heap'];
 const MAX_BYTES: number = 2 ** 30;
 
-export function checkFixture({ open, setup, bytes = 0, heap = {} }: Fixture<never> | Fixture<unknown>): void {
+export function checkFixture({ open, setup, bytes = 0, heap = {} }: Fixture<unknown>): void {
   requireType('open', open, 'function');
   requireType('setup', setup, 'function');
   requireInteger('bytes', bytes, 0, MAX_BYTES);
@@ -57,13 +60,13 @@ export function checkFixture({ open, setup, bytes = 0, heap = {} }: Fixture<neve
 }
 
 /** Describes what to check. Export the result from a module, and pass that module to `check`. */
-export function scenario<S, R>(definition: Scenario<S, R>): Scenario<S, R> {
+export function scenario<S, R extends readonly unknown[] | []>(definition: Scenario<S, R>): Scenario<S, R> {
   requireKeys('a scenario', definition, [...FIXTURE_KEYS, 'threads', 'verify']);
   checkFixture(definition as Fixture<unknown>);
   const { threads, verify } = definition;
   requireType('verify', verify, 'function');
   const functions =
-    Array.isArray(threads) && [...threads].every((body: unknown) => typeof body === 'function');
+    Array.isArray(threads) && [...threads].every((body: unknown): boolean => typeof body === 'function');
   if (!functions || threads.length === 0 || threads.length > MAX_THREADS) {
     invalid(`threads must be an array of 1 to ${MAX_THREADS} functions.`);
   }

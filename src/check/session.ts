@@ -49,7 +49,7 @@ export class Session {
   async run(): Promise<End> {
     const { signal, onProgress } = this.#options;
     signal?.throwIfAborted();
-    const ended = new Promise((resolve: (end: End) => void, reject: (error: unknown) => void) => {
+    const ended = new Promise((resolve: (end: End) => void, reject: (error: unknown) => void): void => {
       [this.#resolve, this.#reject] = [resolve, reject];
     });
     const abort = (): void => this.#reject(signal?.reason);
@@ -119,7 +119,7 @@ export class Session {
     let last = '';
     let stillMs = 0;
     return (): void => {
-      const now = [Control.EPOCH, Control.TICKS, Control.HOLDER].map((at: number) =>
+      const now = [Control.EPOCH, Control.TICKS, Control.HOLDER].map((at: number): number =>
         Atomics.load(control, at),
       );
       stillMs = now.join() === last ? stillMs + WATCH_MS : 0;

@@ -95,7 +95,7 @@ export function replace<A extends unknown[]>(
 
 export function replaceTimers(): void {
   const delayed =
-    (repeats: boolean) =>
+    (repeats: boolean): ((callback: Callback, ms: unknown) => Timer) =>
     (callback: Callback, ms: unknown, ...args: unknown[]): Timer =>
       new Timer((): void => callback(...args), delayOf(ms), repeats);
   const immediate = (callback: Callback, ...args: unknown[]): Timer =>

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { test } from 'node:test';
-import { node, onecopyCheck } from './support.js';
+import { node, onecopyCheck, ROOT } from './support.js';
 
 const BASICS = 'test/check/fixtures/basics.js';
 
@@ -35,6 +37,34 @@ test('exits with 2 for a bad scenario or bad flags', async () => {
     assert.equal(code, 2);
     assert.match(stderr, message);
   }
+});
+
+test('shows progress', async () => {
+  const args = ['dist/cli/main.js', 'check', BASICS, '--export', 'endless', '--max-schedules', '1000000000'];
+  const child = spawn(process.execPath, args, { cwd: ROOT });
+  const [line] = await once(child.stderr, 'data');
+  child.kill();
+  await once(child, 'exit');
+  assert.match(String(line), /^[\d,]+ schedules? so far/);
+});
+
+test('infers the types of a scenario', async () => {
+  const flags = [
+    '--ignoreConfig',
+    '--noEmit',
+    '--strict',
+    '--skipLibCheck',
+    '--module',
+    'nodenext',
+    '--types',
+    'node',
+  ];
+  const { code, stdout } = await node(
+    'node_modules/typescript/bin/tsc',
+    ...flags,
+    'test/check/fixtures/typed.ts',
+  );
+  assert.equal(code, 0, stdout);
 });
 
 test('has help', async () => {

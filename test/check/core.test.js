@@ -5,13 +5,15 @@ import * as scenarios from './fixtures/core.js';
 import { fixture } from './support.js';
 
 const { passes } = fixture('core.js');
+/** Too large for the default budget to cover every single preemption, or every single death. */
+const SAMPLED = ['crowd', 'mapHistories', 'referenceHistories'];
 const maxSchedules = Number(process.env.CHECK_SCHEDULES ?? 1000);
 
 for (const name of Object.keys(scenarios)) {
   for (const kill of [false, true]) {
     test(`${name} holds ${kill ? 'with' : 'without'} deaths`, async () => {
       const { covered, report } = await passes(name, { kill, maxSchedules });
-      if (!name.endsWith('Histories')) assert.ok(covered >= (kill ? 0 : 1), report);
+      if (!SAMPLED.includes(name)) assert.ok(covered >= (kill ? 0 : 1), report);
     });
   }
 }
