@@ -39,16 +39,16 @@ const timeGets = (map, count) =>
   });
 
 /** Overwrites random keys with a value that differs in each sample. */
-function timeSets(map, count, set = (key, value) => map.set(key, value)) {
+function timeSets(map, count, convert = Number, set = (key, value) => map.set(key, value)) {
   const draw = lookups(count, OPS);
   let round = 1000;
   return timeNs({
     ops: OPS,
-    prepare: () => ({ keys: draw().keys, value: ++round }),
+    prepare: () => ({ keys: draw().keys, value: convert(++round) }),
     run({ keys, value }) {
       for (let i = 0; i < keys.length; i++) set(keys[i], value);
     },
-    check: (_, { keys, value }) => assert.equal(+map.get(keys[0]), value),
+    check: (_, { keys, value }) => assert.equal(+map.get(keys[0]), +value),
   });
 }
 
@@ -74,10 +74,7 @@ async function mixedOn(threads) {
 }
 
 /** The slowest `set`, as a percentage of the whole fill. */
-function slowestSet(map) {
-  const entries = shortEntries(MILLION);
-  // Otherwise the pause to be measured is the engine's, collecting the garbage of the line above.
-  globalThis.gc();
+function slowestSet(map, entries) {
   let slowest = 0;
   const start = performance.now();
   let last = start;
@@ -89,6 +86,14 @@ function slowestSet(map) {
   }
   assert.equal(map.size, MILLION);
   return { share: (100 * slowest) / (last - start), slowest, fill: last - start };
+}
+
+/** Three fills. The maps are kept, so that each one has to grow the heap too. */
+function slowestSets(open) {
+  const entries = shortEntries(MILLION);
+  const maps = ['a', 'b', 'c'].map(open);
+  const fills = maps.map((map) => slowestSet(map, entries));
+  return Object.fromEntries(Object.keys(fills[0]).map((key) => [key, fills.map((fill) => fill[key])]));
 }
 
 const STEP = 10;
@@ -200,22 +205,23 @@ export default [
       { vs: 'sharedmap', faster: 2.5 },
     ],
   },
-  {
-    name: 'ConcurrentMap.set, 100,000 keys',
+  // An integer is overwritten in place, and any other value gets a new entry.
+  ...Object.entries({ 'an integer': Number, 'a short string': String }).map(([title, convert]) => ({
+    name: `ConcurrentMap.set of ${title}, 100,000 keys`,
     unit: 'ns',
     contenders: {
-      onecopy: async () => timeSets(await hashed(WRITTEN), WRITTEN),
-      sharedmap: async () => timeSets(await openSharedMap(shortEntries(WRITTEN)), WRITTEN),
+      onecopy: async () => timeSets(await hashed(WRITTEN), WRITTEN, convert),
+      sharedmap: async () => timeSets(await openSharedMap(shortEntries(WRITTEN)), WRITTEN, convert),
       async lmdb() {
         const db = await openLmdb(shortEntries(WRITTEN));
-        return timeSets(db, WRITTEN, (key, value) => db.putSync(key, value));
+        return timeSets(db, WRITTEN, convert, (key, value) => db.putSync(key, value));
       },
     },
     targets: [
       { vs: 'sharedmap', faster: 3 },
       { vs: 'lmdb', faster: 10 },
     ],
-  },
+  })),
   {
     name: 'ConcurrentMap, 90% reads and 10% writes',
     unit: 'ops/s',
@@ -230,7 +236,13 @@ export default [
       slowest: { unit: 'ms' },
       fill: { unit: 'ms' },
     },
-    contenders: { onecopy: async () => slowestSet(await hashed(0)), Map: () => slowestSet(new Map()) },
+    contenders: {
+      async onecopy() {
+        const { ConcurrentMap } = await import('onecopy');
+        return slowestSets((name) => new ConcurrentMap(name));
+      },
+      Map: () => slowestSets(() => new Map()),
+    },
   },
   {
     name: 'ConcurrentMap, from 100,000 entries to 1,000,000',

@@ -3,13 +3,16 @@ import { retain, scoped } from '../heap/blocks.js';
 import type { Handle } from '../heap/handle.js';
 import { Cell, type Ref } from '../heap/layout.js';
 import { retire } from '../heap/limbo.js';
-import { loadRef, words } from '../heap/memory.js';
+import { ints, loadRef, words } from '../heap/memory.js';
 import { beginRead, endRead } from '../heap/sections.js';
 import { DestroyedError } from '../platform/errors.js';
 import { decode } from '../values/decode.js';
 import { encode } from '../values/encode.js';
 import { fingerprint } from '../values/equal.js';
+import { decodeIn } from '../values/path.js';
 import { Sink } from '../values/sink.js';
+import type { Step } from '../values/types.js';
+import { integerCellAt } from './integer-cell.js';
 
 /** In place of the byte at which a key's value starts: the key is not there. */
 export const ABSENT: number = 0;
@@ -24,7 +27,14 @@ export const isAbsent: Condition = (at: number): boolean => at === ABSENT;
 export const NO_VALUE: Sink = new Sink(0);
 
 export function valueAt(at: number): unknown {
-  return at === ABSENT ? undefined : decode(at);
+  if (at === ABSENT) return undefined;
+  const cell = integerCellAt(at);
+  return cell === 0 ? decode(at) : Atomics.load(ints, cell);
+}
+
+export function fieldAt(at: number, path: readonly Step[]): unknown {
+  if (path.length === 0) return valueAt(at);
+  return at === ABSENT || integerCellAt(at) !== 0 ? undefined : decodeIn(at, path);
 }
 
 /** Holds when the value equals `expected` by content; an absent one equals `undefined`. May run getters. */

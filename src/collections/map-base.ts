@@ -1,11 +1,11 @@
 import { SharedObject } from '../heap/shared-object.js';
 import { requireFunction } from '../platform/checks.js';
 import { encode } from '../values/encode.js';
-import { checkPath, decodeIn } from '../values/path.js';
+import { checkPath } from '../values/path.js';
 import { preview } from '../values/preview.js';
 import type { Sink } from '../values/sink.js';
 import type { AtPath, DeepReadonly, Key, Path, Step, Storable } from '../values/types.js';
-import { ABSENT, type Condition, equalTo, isPresent, valueAt } from './common.js';
+import { ABSENT, type Condition, equalTo, fieldAt, isPresent, valueAt } from './common.js';
 
 /**
  * What `ConcurrentMap` and `ConcurrentSortedMap` have in common. Each operation on one key is atomic. Reads never
@@ -30,7 +30,7 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
   /** One nested field of the key's value, without decoding the rest. Atomic, and never waits. */
   getIn<const P extends readonly Step[]>(key: K, path: Path<V, P>): AtPath<V, P> | undefined {
     checkPath(this.name, path as readonly Step[]);
-    const read = (at: number): unknown => (at === ABSENT ? undefined : decodeIn(at, path as readonly Step[]));
+    const read = (at: number): unknown => fieldAt(at, path as readonly Step[]);
     return this.lookUp(key, read) as AtPath<V, P> | undefined;
   }
 

@@ -14,7 +14,7 @@ import { Block, type Token } from '../../heap/layout.js';
 import { retireLater } from '../../heap/limbo.js';
 import { wordOf, words } from '../../heap/memory.js';
 import { self } from '../../heap/self.js';
-import { isAlive, probe } from '../../heap/threads.js';
+import { isAlive, probe, setBlocked } from '../../heap/threads.js';
 import { matchStagedKey, stagedWords, writeStagedKey } from '../../values/keys.js';
 import { loadRoot } from '../common.js';
 import { Hashed, linkOf, Stripe, stripeAt } from './layout.js';
@@ -39,10 +39,15 @@ export class Rival {
 
   /** Waits, outside any section, until a claim of the stripe ends or the owner dies. */
   outlast(handle: Handle): void {
-    for (const backoff = new Backoff(); ; ) {
-      const index = stripeAt(handle.cell(), this.#stripe) + Stripe.RELEASES;
-      if (Atomics.load(words, index) !== this.#releases) return;
-      if (backoff.pause(index, this.#releases) && !probe(this.#owner)) return;
+    setBlocked(true);
+    try {
+      for (const backoff = new Backoff(); ; ) {
+        const index = stripeAt(handle.cell(), this.#stripe) + Stripe.RELEASES;
+        if (Atomics.load(words, index) !== this.#releases) return;
+        if (backoff.pause(index, this.#releases) && !probe(this.#owner)) return;
+      }
+    } finally {
+      setBlocked(false);
     }
   }
 }

@@ -113,7 +113,7 @@ function apply(tables: Ref, hash: number, value: Sink | undefined, condition?: C
   if (condition !== undefined && !condition(table === 0 ? ABSENT : valueInSlot(slot))) return false;
   if (value !== undefined) {
     // Rebuilding changes no entry, so it does no harm if the section then has to be run again.
-    if (table === 0 || needsRoom(table, slot)) {
+    if (table === 0 || (words[slot] === 0 && needsRoom(table, slot))) {
       table = rebuild(link, allocate);
       slot = findSlot(table, hash);
     }

@@ -3,7 +3,8 @@
  *
  *   table: | header | entry × capacity | hash × capacity | FILLED | LIVE |     entry: | header | key | value |
  *
- * Entries are immutable. A slot's hash is set once, from 0, and never changes, so a slot is unused (no hash),
+ * Entries are immutable, but for integers (integer-cell.ts).
+ * A slot's hash is set once, from 0, and never changes, so a slot is unused (no hash),
  * live (hash and entry) or vacated (hash alone). Probing stops at an unused slot, and there always is one. Only
  * a key of the same hash can reuse a vacated slot; the rest go when the table is rebuilt.
  *
@@ -18,6 +19,7 @@ import { ints, loadRef, tiny, unitsOf, wordOf, words } from '../../heap/memory.j
 import { matchStagedKey, stagedWords, writeStagedKey } from '../../values/keys.js';
 import type { Sink } from '../../values/sink.js';
 import { ABSENT } from '../common.js';
+import { IntegerCell, integerCellAt, integerIn, writeIntegerCell } from '../integer-cell.js';
 
 const enum Counter {
   /** Slots that have a hash. */
@@ -78,10 +80,11 @@ export function findSlot(table: Ref, hash: number): number {
   const slots = slotsOf(table);
   let vacated = 0;
   for (let i = hash & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
+    // Both are read before either is tested, so that their cache misses overlap.
     const found = ints[slots + capacity + i];
+    const entry = words[slots + i];
     if (found === 0) return vacated || slots + i;
     if (found !== hash) continue;
-    const entry = words[slots + i];
     if (entry === 0) vacated ||= slots + i;
     else if (matchStagedKey(keyIn(entry)) !== 0) return slots + i;
   }
@@ -113,10 +116,20 @@ export function liveIn(table: Ref): number {
 /** Stores the staged key and a value in the slot. If it throws, nothing has changed. */
 export function fillSlot(table: Ref, slot: number, hash: number, value: Sink): void {
   const keyWords = stagedWords();
-  const entry = allocate(Block.BODY + keyWords + value.words, 0);
-  writeStagedKey(keyIn(entry));
-  value.copyTo(keyIn(entry) + keyWords);
   const old = words[slot];
+  const integer = integerIn(value);
+  const cell = old === 0 || integer === undefined ? 0 : integerCellAt((keyIn(old) + keyWords) * 4);
+  if (cell !== 0) {
+    Atomics.store(ints, cell, integer as number);
+    return;
+  }
+  const entry = allocate(
+    Block.BODY + keyWords + (integer === undefined ? value.words : IntegerCell.WORDS),
+    0,
+  );
+  writeStagedKey(keyIn(entry));
+  if (integer === undefined) value.copyTo(keyIn(entry) + keyWords);
+  else writeIntegerCell(keyIn(entry) + keyWords, integer);
   if (old !== 0) {
     Atomics.store(words, slot, entry);
     retireLater(old);
