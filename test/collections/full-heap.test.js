@@ -1,0 +1,55 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { BlockingQueue, ConcurrentMap, ConcurrentSortedMap, CopyOnWriteList } from 'onecopy';
+import { useTestHeap, verifyHeap } from '../support/heap.js';
+
+useTestHeap({ maxBytes: 2 ** 20 });
+
+const text = (i) => `${i}`.padEnd(200, '.');
+
+/** Calls `add` with 0, 1, 2... until the heap is full, and returns how many calls succeeded. */
+function fill(add) {
+  let count = 0;
+  assert.throws(
+    () => {
+      for (; ; count++) add(count);
+    },
+    { code: 'ERR_HEAP_FULL' },
+  );
+  assert.equal(verifyHeap().swept, false);
+  return count;
+}
+
+for (const Collection of [ConcurrentMap, ConcurrentSortedMap]) {
+  test(`a ${Collection.name} that fills the heap is whole, and can be emptied`, () => {
+    const map = new Collection('map');
+    const count = fill((i) => map.set(i, text(i)));
+    assert.deepEqual([map.size, map.has(count)], [count, false]);
+    if (Collection === ConcurrentMap) {
+      assert.throws(() => map.compute(0, () => 'x'.repeat(50_000)), { code: 'ERR_HEAP_FULL' });
+    }
+    for (let i = 0; i < count; i++) assert.ok(map.compareAndDelete(i, text(i)));
+    assert.ok(fill((i) => map.set(i, text(i))) > 0.9 * count);
+    map.clear();
+    assert.equal(map.set(0, 0).size, 1);
+    map.destroy();
+  });
+}
+
+test('a queue that fills the heap is whole, and can be drained', () => {
+  const queue = new BlockingQueue('queue');
+  const count = fill((i) => queue.putSync(text(i)));
+  for (let i = 0; i < count; i++) assert.equal(queue.tryTake(), text(i));
+  assert.deepEqual([queue.size, queue.tryPut('again')], [0, true]);
+  queue.destroy();
+});
+
+test('a list that cannot be copied is whole, and can be cleared', () => {
+  const list = new CopyOnWriteList('list');
+  assert.equal(
+    fill(() => list.push('x'.repeat(10_000))),
+    list.length,
+  );
+  list.clear();
+  assert.equal(list.push('again'), 1);
+});
