@@ -13,10 +13,11 @@ import {
   throughput,
   timeNs,
 } from '../harness/index.js';
+import { LMDB_INTEGER_VALUES } from './snapshot/maps.js';
 
 const MILLION = 1_000_000;
 const WRITTEN = 100_000;
-const OPS = 30_000;
+const OPS = 50_000;
 
 async function filled(kind, entries) {
   const map = new (await import('onecopy'))[kind]('bench');
@@ -196,7 +197,7 @@ export default [
     contenders: {
       onecopy: async () => timeGets(await hashed(MILLION), MILLION),
       Map: () => timeGets(new Map(shortEntries(MILLION)), MILLION),
-      lmdb: async () => timeGets(await openLmdb(shortEntries(MILLION)), MILLION),
+      lmdb: async () => timeGets(await openLmdb(shortEntries(MILLION), LMDB_INTEGER_VALUES), MILLION),
       sharedmap: async () => timeGets(await openSharedMap(shortEntries(MILLION)), MILLION),
     },
     targets: [
@@ -213,7 +214,7 @@ export default [
       onecopy: async () => timeSets(await hashed(WRITTEN), WRITTEN, convert),
       sharedmap: async () => timeSets(await openSharedMap(shortEntries(WRITTEN)), WRITTEN, convert),
       async lmdb() {
-        const db = await openLmdb(shortEntries(WRITTEN));
+        const db = await openLmdb(shortEntries(WRITTEN), LMDB_INTEGER_VALUES);
         return timeSets(db, WRITTEN, convert, (key, value) => db.putSync(key, value));
       },
     },
@@ -282,7 +283,7 @@ export default [
         );
       },
       async lmdb() {
-        const db = await openLmdb(steps(MILLION));
+        const db = await openLmdb(steps(MILLION), { ...LMDB_INTEGER_VALUES, keyEncoding: 'uint32' });
         return timeSorted(
           (start) => db.getRange({ start, reverse: true, limit: 1 }).asArray[0].value,
           (start, end) => {
