@@ -103,7 +103,7 @@ export class ConcurrentMap<K extends Key = Key, V = unknown> extends MapBase<K, 
    * The entries, in no particular order, each as it is when it is reached. Not a snapshot: a key that is present
    * throughout comes exactly once, and one added or deleted meanwhile at most once. Never waits.
    */
-  *entries(): IterableIterator<[K, DeepReadonly<V>]> {
+  *entries(): MapIterator<[K, DeepReadonly<V>]> {
     for (const key of scanKeys(this[HANDLE])) {
       const value = this.lookUp(key as K, valueOrMissing);
       if (value !== MISSING) yield [key as K, value as DeepReadonly<V>];
@@ -111,12 +111,12 @@ export class ConcurrentMap<K extends Key = Key, V = unknown> extends MapBase<K, 
   }
 
   /** The keys of `entries()`, without decoding the values. */
-  *keys(): IterableIterator<K> {
+  *keys(): MapIterator<K> {
     for (const key of scanKeys(this[HANDLE])) if (this.has(key as K)) yield key as K;
   }
 
   /** The values of `entries()`. */
-  *values(): IterableIterator<DeepReadonly<V>> {
+  *values(): MapIterator<DeepReadonly<V>> {
     for (const [, value] of this.entries()) yield value;
   }
 

@@ -35,7 +35,7 @@ export class ConcurrentSet<K extends Key = Key> extends SetBase<K> {
    * The keys, in no particular order. Not a snapshot: a key that is present throughout comes exactly once, and
    * one added or deleted meanwhile at most once. Never waits.
    */
-  *keys(): IterableIterator<K> {
+  *keys(): SetIterator<K> {
     for (const key of scanKeys(this[HANDLE])) if (this.has(key as K)) yield key as K;
   }
 

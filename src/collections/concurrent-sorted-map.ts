@@ -71,22 +71,22 @@ export class ConcurrentSortedMap<K extends Key = Key, V = unknown> extends MapBa
    * The entries from `from` up to but not including `to`, all as they were at this call. Never waits. That version
    * stays in memory until the iterator ends, is left by `break`, or is garbage.
    */
-  range(options: RangeOptions<K> = {}): IterableIterator<[K, DeepReadonly<V>]> {
+  range(options: RangeOptions<K> = {}): MapIterator<[K, DeepReadonly<V>]> {
     return range(this[HANDLE], options, readEntry<K, V>);
   }
 
   /** The same as `range()`. */
-  entries(): IterableIterator<[K, DeepReadonly<V>]> {
+  entries(): MapIterator<[K, DeepReadonly<V>]> {
     return this.range();
   }
 
   /** The keys of `range(options)`, without decoding the values. */
-  keys(options: RangeOptions<K> = {}): IterableIterator<K> {
+  keys(options: RangeOptions<K> = {}): MapIterator<K> {
     return range(this[HANDLE], options, readItemKey<K>);
   }
 
   /** The values of `range(options)`. */
-  values(options: RangeOptions<K> = {}): IterableIterator<DeepReadonly<V>> {
+  values(options: RangeOptions<K> = {}): MapIterator<DeepReadonly<V>> {
     return range(this[HANDLE], options, readValue<V>);
   }
 

@@ -66,12 +66,12 @@ export class ConcurrentSortedSet<K extends Key = Key> extends SetBase<K> {
    * The keys from `from` up to but not including `to`, as they were at this call. Never waits. That version stays
    * in memory until the iterator ends, is left by `break`, or is garbage.
    */
-  range(options: RangeOptions<K> = {}): IterableIterator<K> {
+  range(options: RangeOptions<K> = {}): SetIterator<K> {
     return range(this[HANDLE], options, readItemKey<K>);
   }
 
   /** The same as `range()`. */
-  keys(): IterableIterator<K> {
+  keys(): SetIterator<K> {
     return this.range();
   }
 

@@ -20,7 +20,7 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
 
   abstract get size(): number;
 
-  abstract entries(): IterableIterator<[K, DeepReadonly<V>]>;
+  abstract entries(): MapIterator<[K, DeepReadonly<V>]>;
 
   /** The key's value, deeply frozen, or `undefined`. Atomic, and never waits. */
   get(key: K): DeepReadonly<V> | undefined {
@@ -88,7 +88,7 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
   }
 
   /** The same as `entries()`. */
-  [Symbol.iterator](): IterableIterator<[K, DeepReadonly<V>]> {
+  [Symbol.iterator](): MapIterator<[K, DeepReadonly<V>]> {
     return this.entries();
   }
 

@@ -18,7 +18,7 @@ export abstract class SetBase<K extends Key> extends SharedObject {
 
   abstract has(key: K): boolean;
 
-  abstract keys(): IterableIterator<K>;
+  abstract keys(): SetIterator<K>;
 
   /** Atomic; can wait for another writer. */
   add(key: K): this {
@@ -37,12 +37,12 @@ export abstract class SetBase<K extends Key> extends SharedObject {
   }
 
   /** The same as `keys()`. */
-  values(): IterableIterator<K> {
+  values(): SetIterator<K> {
     return this.keys();
   }
 
   /** `[key, key]` for each element of `keys()`. */
-  *entries(): IterableIterator<[K, K]> {
+  *entries(): SetIterator<[K, K]> {
     for (const key of this.keys()) yield [key, key];
   }
 
@@ -82,7 +82,7 @@ export abstract class SetBase<K extends Key> extends SharedObject {
   }
 
   /** The same as `keys()`. */
-  [Symbol.iterator](): IterableIterator<K> {
+  [Symbol.iterator](): SetIterator<K> {
     return this.keys();
   }
 

@@ -1,3 +1,6 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+// That library has the types behind `using`, which a project's own `lib` may lack.
+
 /** Keys are compared as `Map` compares them: `1`, `'1'` and `1n` differ, `NaN` is one key, and `-0` is `0`. */
 export type Key = string | number | bigint;
 
@@ -23,7 +26,14 @@ export type DeepReadonly<T> = unknown extends T
         ? ReadonlyMap<DeepReadonly<K>, DeepReadonly<V>>
         : T extends ReadonlySet<infer M>
           ? ReadonlySet<DeepReadonly<M>>
-          : { readonly [P in keyof T]: DeepReadonly<T[P]> };
+          : T extends readonly (infer E)[]
+            ? E[] extends T
+              ? readonly DeepReadonly<E>[]
+              : Fields<T>
+            : Fields<T>;
+
+/** Not for plain arrays: mapping one is eager, so it never ends for a recursive type such as JSON's. */
+type Fields<T> = { readonly [P in keyof T]: DeepReadonly<T[P]> };
 
 /** What a write accepts: a fresh value, or one that was read back. */
 export type Storable<T> = T | DeepReadonly<T>;
@@ -35,11 +45,27 @@ type StepsOf<T> = unknown extends T
     ? never
     : T extends ReadonlyMap<infer K, unknown>
       ? K & Step
-      : T extends ReadonlySet<unknown> | ArrayBuffer
-        ? never
-        : T extends readonly unknown[] | ArrayBufferView
-          ? number
-          : keyof T & Step;
+      : T extends ArrayBufferView
+        ? number
+        : T extends readonly unknown[]
+          ? IndexesOf<T>
+          : T extends ReadonlySet<unknown> | ArrayBuffer
+            ? never
+            : keyof T & Step;
+
+type IndexesOf<T extends readonly unknown[]> = number extends T['length'] ? number : AsNumber<keyof T>;
+
+type AsNumber<K> = K extends `${infer N extends number}` ? N : never;
+
+/** `number` stands for an index that is known only at run time, and so may go into a tuple. */
+type Leads<T, S> =
+  S extends StepsOf<T>
+    ? true
+    : number extends S
+      ? [Extract<T, readonly unknown[]>] extends [never]
+        ? false
+        : true
+      : false;
 
 type Child<T, S> = unknown extends T
   ? T
@@ -48,29 +74,33 @@ type Child<T, S> = unknown extends T
     : T extends ReadonlyMap<unknown, infer V>
       ? V | undefined
       : S extends keyof T
-        ? T[S] | (string extends keyof T ? undefined : MaybeMissing<T, S>)
+        ? T[S] | IfOpen<T, S>
         : undefined;
 
-type MaybeMissing<T, S> = S extends number
-  ? `${S}` extends keyof T
-    ? never
-    : number extends keyof T
-      ? undefined
+/** `undefined` if only an index signature promises that a `T` has the step. */
+type IfOpen<T, S> = string extends keyof T
+  ? undefined
+  : S extends number
+    ? number extends keyof T
+      ? `${S}` extends keyof T
+        ? never
+        : undefined
       : never
-  : never;
+    : never;
 
 /** `P` if it leads somewhere in a `T`; otherwise a path that has, in place of the wrong step, the right ones. */
-export type ValidPath<T, P extends readonly Step[]> = P extends readonly [
+type ValidPath<T, P extends readonly Step[]> = P extends readonly [
   infer S,
   ...infer Rest extends readonly Step[],
 ]
-  ? S extends StepsOf<T>
+  ? Leads<T, S> extends true
     ? readonly [S, ...ValidPath<Child<T, S>, Rest>]
     : readonly [StepsOf<T>, ...Rest]
   : P;
 
-/** A `getIn` path into a `T`, written so that `P` is inferred from the argument and then checked. */
-export type Path<T, P extends readonly Step[]> = P extends ValidPath<T, P> ? P : ValidPath<T, P>;
+/** A `getIn` path into a `T`. The first half only lets `P` be inferred from the argument; the second checks it. */
+export type Path<T, P extends readonly Step[]> =
+  (P & NoInfer<[P] extends [ValidPath<T, P>] ? unknown : never>) | NoInfer<ValidPath<T, P>>;
 
 /** What path `P` leads to in a `T`. */
 export type AtPath<T, P extends readonly Step[]> = P extends readonly []

@@ -19,7 +19,7 @@ export interface RangeOptions<K extends Key = Key> {
 const OPTIONS: readonly string[] = ['from', 'to', 'reverse'];
 
 /** The version is the one that is current at this call, not at the first step. */
-export function range<T>(handle: Handle, options: RangeOptions, read: ItemReader<T>): IterableIterator<T> {
+export function range<T>(handle: Handle, options: RangeOptions, read: ItemReader<T>): MapIterator<T> {
   checkOptions(handle.name, options, OPTIONS);
   const { from, to, reverse } = options;
   checkChoice(handle.name, 'reverse', reverse, [true, false]);
