@@ -17,6 +17,7 @@ import type { Token } from '../heap/layout.js';
 import { onDetach, self } from '../heap/self.js';
 import { idOf, probe } from '../heap/threads.js';
 import { describe, HeapFullError, quote } from '../platform/errors.js';
+import { host } from '../platform/host.js';
 import { DeadlockError } from './errors.js';
 import type { Claim, Lock, Obstacles, Request } from './lock.js';
 import { type Edge, publishReport, type Report, reportOf, withdrawReport } from './reports.js';
@@ -57,6 +58,24 @@ export function selfDeadlock(lock: Lock, request: Request): DeadlockError {
   );
 }
 
+/** A second installed copy of the library in this thread has a token of its own, and is blocked with this one. */
+function weightOfOtherCopies(weights: Map<Token, number>): number {
+  let total = 0;
+  for (const [token, weight] of weights) {
+    if (token !== self.token && idOf(token) === host.identity().id) total += weight;
+  }
+  return total;
+}
+
+function heldByOtherCopy(lock: Lock, request: Request): DeadlockError {
+  return new DeadlockError(
+    `${describeThread(self.token)} waits for ${describeLock(lock, request)}, which it holds through another ` +
+      'copy of onecopy. Unlock it first, or keep one copy (npm ls onecopy, npm dedupe).',
+    [threadIdOf(self.token)],
+    [lock.handle.name],
+  );
+}
+
 /** Watches one blocking wait that has no timeout. */
 export class DeadlockWatch {
   readonly #lock: Lock;
@@ -72,6 +91,7 @@ export class DeadlockWatch {
 
   /** Brings this thread's report up to date, and throws if this thread is the one to end a deadlock. */
   look({ slack, weights }: Obstacles): void {
+    if (weightOfOtherCopies(weights) > slack) throw heldByOtherCopy(this.#lock, this.#claim.request);
     const edges = this.#edgesTo([...weights.keys()]);
     const description = describeLock(this.#lock, this.#claim.request);
     const report: Report = [this.#serial, slack, edges, this.#lock.handle.name, description];
