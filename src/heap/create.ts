@@ -1,3 +1,4 @@
+import { spareAddressSpace } from '../platform/address-space.js';
 import { InvalidArgumentError, OnecopyError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { Block, Cell, Format, Header, Mode, Slot, Tokens } from './layout.js';
@@ -20,7 +21,7 @@ const BYTES_PER_SLOT: number = 4096;
 export function createHeap(settings: HeapSettings = {}): SharedArrayBuffer {
   requireSharedMemory();
   const { maxBytes } = settings;
-  for (let size = maxBytes ?? DEFAULT_HEAP_BYTES; ; size /= 2) {
+  for (let size = maxBytes ?? defaultSize(); ; size /= 2) {
     let heap: SharedArrayBuffer;
     try {
       heap = new SharedArrayBuffer(0, { maxByteLength: size });
@@ -37,6 +38,14 @@ export function createHeap(settings: HeapSettings = {}): SharedArrayBuffer {
     formatHeap(heap, settings);
     return heap;
   }
+}
+
+/** Under a limit it leaves most of the address space to workers: one that finds none aborts the process. */
+function defaultSize(): number {
+  const share = spareAddressSpace() / 4;
+  let size = DEFAULT_HEAP_BYTES;
+  while (size > share && size > SMALLEST_FALLBACK_BYTES) size /= 2;
+  return size;
 }
 
 function requireSharedMemory(): void {

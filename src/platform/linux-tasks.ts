@@ -11,7 +11,7 @@ const START_TIME_FIELD: number = 19;
 const fs: typeof Fs | undefined = builtin<typeof Fs>('node:fs');
 
 /** Deno would stop to ask the user. */
-function mayRead(): boolean {
+export function mayReadProc(): boolean {
   type Query = (what: { name: string; path: string }) => { state: string };
   const { Deno } = globalThis as { Deno?: { permissions: { querySync: Query } } };
   return (
@@ -22,7 +22,7 @@ function mayRead(): boolean {
 /** This thread's task id, or 0 where `/proc` cannot tell. */
 export function ownTask(): number {
   try {
-    if (!mayRead()) return 0;
+    if (!mayReadProc()) return 0;
     const task = Number(fs?.readlinkSync('/proc/thread-self').split('/').pop());
     return task > 0 && birthOf(task) !== 0 ? task : 0;
   } catch {
