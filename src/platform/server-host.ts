@@ -8,6 +8,8 @@ import { wallClock } from './wall-clock.js';
 
 const HEAP_KEY: string = 'onecopy:heap';
 const LINEAGE_KEY: string = 'onecopy:lineage';
+/** Threads without a `threadId` draw one from here up. */
+const FOREIGN_IDS: number = 2 ** 30;
 
 const isDeno: boolean = 'Deno' in globalThis;
 const isNode: boolean = !isDeno && !('Bun' in globalThis);
@@ -41,7 +43,9 @@ export function serverHost(): Host | undefined {
   const threads = builtin<typeof Threads>('node:worker_threads');
   if (threads === undefined) return undefined;
   const diagnostics = builtin<typeof Diagnostics>('node:diagnostics_channel');
-  const id = threads.threadId + 1;
+  // In Deno's own kind of Worker, node:worker_threads takes itself for the main thread's, and inherits nothing.
+  const isForeign = isDeno && threads.isMainThread && 'WorkerGlobalScope' in globalThis;
+  const id = isForeign ? FOREIGN_IDS + (commonHost.random32() % FOREIGN_IDS) : threads.threadId + 1;
   // Only Node is known to report an exit after the thread, and the workers it started, have stopped.
   const exitIsFinal = isNode;
   let task: number | undefined;
@@ -57,10 +61,10 @@ export function serverHost(): Host | undefined {
 
   return {
     ...commonHost,
-    inheritsHeap: true,
+    inheritsHeap: !isForeign,
     identity,
     ancestors,
-    isMainThread: (): boolean => threads.isMainThread,
+    isMainThread: (): boolean => threads.isMainThread && !isForeign,
     inheritedHeap: (): SharedArrayBuffer | undefined =>
       threads.getEnvironmentData(HEAP_KEY) as SharedArrayBuffer | undefined,
 
