@@ -1,5 +1,6 @@
 import { finishing } from '../locks/acquire.js';
 import { requireFunction } from '../platform/checks.js';
+import { printAs } from '../platform/inspect.js';
 import { type Context, createContext } from './context.js';
 
 interface Box {
@@ -26,6 +27,14 @@ function empty(box: Box): void {
 export class ThreadLocal<T> {
   readonly #init: (() => T) | undefined;
   readonly #own: Box = { filled: false, value: undefined };
+
+  static {
+    printAs(
+      ThreadLocal.prototype,
+      (): string => 'ThreadLocal',
+      (self: ThreadLocal<unknown>): unknown => self.#box(false).value,
+    );
+  }
 
   /** `init` gives the value when `get` finds none. */
   constructor(init?: () => T) {

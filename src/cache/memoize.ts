@@ -1,6 +1,7 @@
 import { openHandle } from '../heap/handle.js';
 import { requireFunction } from '../platform/checks.js';
 import { InvalidArgumentError, OnecopyError } from '../platform/errors.js';
+import { printAs, titleOf } from '../platform/inspect.js';
 import { encode } from '../values/encode.js';
 import { fingerprint } from '../values/equal.js';
 import type { DeepReadonly } from '../values/types.js';
@@ -116,6 +117,11 @@ export function memoize<A extends unknown[], R>(
   };
 
   Object.defineProperties(call, { name: { value: fn.name }, length: { value: fn.length } });
+  printAs(
+    call,
+    (): string => titleOf('memoize', name),
+    (): CacheStats => statsOf(cache),
+  );
   return Object.assign(call as (...args: A) => MemoizedResult<R>, {
     invalidate: (...args: A): boolean => invalidateKey(cache, keyFor(name, args)),
     invalidateAll: (): void => clear(cache),

@@ -193,6 +193,6 @@ export class BlockingQueue<T = unknown> extends SharedObject {
 
   /** @internal */
   protected contents(): unknown {
-    return { size: this.size, capacity: this.capacity, closed: this.closed };
+    return { size: this.size, capacity: this.capacity, closed: this.closed, next: this.peek() };
   }
 }

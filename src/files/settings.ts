@@ -1,4 +1,5 @@
 import { describe, InvalidArgumentError } from '../platform/errors.js';
+import { printAs, titleOf } from '../platform/inspect.js';
 import { SettingError } from './setting-error.js';
 import { toBoolean } from './types/booleans.js';
 import { Malformed } from './types/malformed.js';
@@ -44,6 +45,15 @@ export class Settings {
   /** The file that this thread was told they come from. */
   readonly path: string;
   readonly #source: SettingSource;
+
+  static {
+    printAs(
+      Settings.prototype,
+      (self: Settings): string => titleOf(self.constructor.name, self.name),
+      (self: Settings): unknown =>
+        new Map(self.keys().map((key: string): [string, unknown] => [key, self.get(key)])),
+    );
+  }
 
   /** @internal */
   constructor(name: string, path: string, source: SettingSource) {

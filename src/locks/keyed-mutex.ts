@@ -96,6 +96,6 @@ export class KeyedMutex<K extends Key = Key> extends SharedObject {
 
   /** @internal */
   protected contents(): unknown {
-    return { keysInUseInThisThread: this.#active.size };
+    return { keysInUseInThisThread: [...this.#active.keys()] };
   }
 }

@@ -1,4 +1,5 @@
 import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { printAs, titleOf } from '../platform/inspect.js';
 import { acquire, acquireSync, type Order, run, runSync, tryAcquire } from './acquire.js';
 import type { Guard } from './guard.js';
 import type { Lock } from './lock.js';
@@ -7,6 +8,14 @@ import type { Lock } from './lock.js';
 export class LockSide<G extends Guard> {
   readonly #lock: Lock;
   readonly #order: Order<G>;
+
+  static {
+    printAs(
+      LockSide.prototype,
+      (self: LockSide<Guard>): string => titleOf('ReadWriteLock', self.#lock.handle.name),
+      (self: LockSide<Guard>): unknown => ({ side: self.#order.shared ? 'read' : 'write' }),
+    );
+  }
 
   /** @internal */
   constructor(lock: Lock, order: Order<G>) {

@@ -5,10 +5,12 @@
  * Callers with `load` queue for the LOADING seat first. A caller without it gives way while that seat is
  * occupied, so a process is a candidate producer whenever any of its threads can load.
  */
+
 import { Cell } from '../heap/layout.js';
 import { waitAsync } from '../heap/waiting.js';
 import { OnecopyError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
+import { printAs, titleOf } from '../platform/inspect.js';
 import { stoppedError } from '../refresh/errors.js';
 import { Refresh } from '../refresh/layout.js';
 import { Outcome } from '../refresh/outcome.js';
@@ -41,6 +43,14 @@ export class Replicator implements Refresher<ReplicationStatus> {
   readonly #requests: Map<number, Outcome> = new Map();
   readonly #failuresBefore: number;
   #shift: Shift | undefined;
+
+  static {
+    printAs(
+      Replicator.prototype,
+      (self: Replicator): string => titleOf('Refresher', self.#local.handle.name),
+      (self: Replicator): unknown => self.status(),
+    );
+  }
 
   constructor(local: Local, settings: Settings) {
     const { handle } = local;

@@ -14,11 +14,13 @@
  * change, and a timer when a load is due or another thread is to be checked on. Only the timer starts a
  * scheduled load, so the event loop turns between any two.
  */
+
 import { Cell } from '../heap/layout.js';
 import { waitAsync } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
 import { DestroyedError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
+import { printAs, titleOf } from '../platform/inspect.js';
 import { versionOf } from '../snapshot/edition.js';
 import type { Publisher } from '../snapshot/publisher.js';
 import { Alarm } from './alarm.js';
@@ -57,6 +59,14 @@ export class Schedule<View> implements Refresher {
   #askedAfter: number = 0;
   /** The load that another thread was last seen running, and when to report that it has not ended. */
   #watched: { readonly number: number; reportAt: number } | undefined;
+
+  static {
+    printAs(
+      Schedule.prototype,
+      (self: Schedule<unknown>): string => titleOf('Refresher', self.#name),
+      (self: Schedule<unknown>): unknown => self.status(),
+    );
+  }
 
   constructor(target: Publisher<View>, loader: Loader<unknown>, options: RefreshOptions<View>) {
     const { handle } = target;
