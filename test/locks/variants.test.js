@@ -214,7 +214,7 @@ test('different keys never wait for each other, and unused keys take no memory',
   });
   for (const guard of guards) guard.unlock();
   assert.equal(bytes(), before);
-  assert.match(inspect(mutex), /: 0 }/);
+  assert.match(inspect(mutex), /: \[\] }/);
 });
 
 test('threads keep an exact total for each key', async () => {
