@@ -94,10 +94,12 @@ function node(cwd, ...args) {
   return spawnSync(process.execPath, args, { cwd, encoding: 'utf8', maxBuffer: 2 ** 28 });
 }
 
-/** A planted bug leaves names unused, so types are not checked. */
-function build(copy) {
+/** Compiles everything, or one file and what it imports. A bug leaves names unused, so types are not checked. */
+function build(copy, file) {
+  const only = { extends: './tsconfig.json', include: [file === undefined ? 'src' : `src/${file}`] };
+  writeFileSync(join(copy, 'part.json'), JSON.stringify(only));
   const tsc = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
-  const { status, stdout } = node(copy, tsc, '--noCheck', '--declaration', 'false');
+  const { status, stdout } = node(copy, tsc, '--project', 'part.json', '--noCheck', '--declaration', 'false');
   if (status !== 0) throw new Error(`The copy does not build:\n${stdout}`);
 }
 
@@ -118,10 +120,13 @@ function edited(source, { name, file, edits }) {
 function plant(copy, bug) {
   const path = join(copy, 'src', bug.file);
   const source = readFileSync(path, 'utf8');
+  const output = join(copy, 'dist', bug.file.replace(/\.ts$/, '.js'));
+  const compiled = readFileSync(output);
   writeFileSync(path, edited(source, bug));
-  build(copy);
-  writeFileSync(path, source);
+  build(copy, bug.file);
   const { status, stdout, stderr } = checkCopy(copy, bug);
+  writeFileSync(path, source);
+  writeFileSync(output, compiled);
   if (status !== FAILURE) {
     console.log(`MISSED  ${bug.name}\n${stdout}${stderr}`);
     return false;

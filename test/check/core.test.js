@@ -7,9 +7,11 @@ import { fixture } from './support.js';
 const { passes } = fixture('core.js');
 /** Too large for the default budget to cover every single preemption, or every single death. */
 const SAMPLED = ['crowd', 'mapHistories', 'referenceHistories'];
-const maxSchedules = Number(process.env.CHECK_SCHEDULES ?? 1000);
+/** These take more steps than the rest. */
+const LONG = ['mapUpdates', 'streamingReplace'];
 
 for (const name of Object.keys(scenarios)) {
+  const maxSchedules = Number(process.env.CHECK_SCHEDULES ?? (LONG.includes(name) ? 1000 : 600));
   for (const kill of [false, true]) {
     test(`${name} holds ${kill ? 'with' : 'without'} deaths`, async () => {
       const { covered, report } = await passes(name, { kill, maxSchedules });

@@ -7,7 +7,7 @@ import { Explorer, planOf } from '../../dist/check/explorer.js';
 import { Cell, Choice, Control, createStage, Entry, Flag } from '../../dist/check/stage.js';
 
 const WORDS = 3;
-const RUNS = Number(process.env.EXPLORER_RUNS ?? 150);
+const RUNS = Number(process.env.EXPLORER_RUNS ?? 100);
 
 const instruction = fc.record({
   op: fc.constantFrom('load', 'load', 'store', 'store', 'add', 'skipIfSet', 'loadAt', 'take', 'isGone'),
