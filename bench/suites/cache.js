@@ -89,9 +89,20 @@ function usedBytes() {
   return heapUsed + arrayBuffers;
 }
 
-let ownCache;
+/** What one full lru-cache takes. It is averaged over enough of them to drown the engine's own changes. */
+async function lruBytes(max) {
+  const { LRUCache } = await import('lru-cache');
+  const before = usedBytes();
+  const caches = Array.from({ length: ENTRIES / max }, () => {
+    const cache = new LRUCache({ max });
+    for (const key of fresh(Array.from({ length: max }, (_, i) => shortKey(i))))
+      cache.set(key, recordFor(key));
+    return cache;
+  });
+  return (usedBytes() - before) / caches.length;
+}
 
-/** One worker's share of the requests. Gives its loads, and the memory of its own cache if it has one. */
+/** One worker's share of the requests, through its own cache if `ownEntries` is given. Gives its loads. */
 export async function serve(seed, ownEntries) {
   const draw = zipf(POOL.keys, POOL.skew, seed);
   let loads = 0;
@@ -99,28 +110,21 @@ export async function serve(seed, ownEntries) {
     loads++;
     return recordFor(key);
   };
-  const shared = ownEntries === undefined ? await openCache({ load }) : undefined;
-  if (shared === undefined) ownCache = await openLru({ max: ownEntries, memoMethod: load });
+  const shared = ownEntries === undefined;
+  const cache = await (shared ? openCache({ load }) : openLru({ max: ownEntries, memoMethod: load }));
   for (const key of fresh(Array.from({ length: POOL.requests }, () => shortKey(draw())))) {
-    assert.equal((shared?.getSync(key) ?? ownCache.memo(key)).id, key);
+    assert.equal((shared ? cache.getSync(key) : cache.memo(key)).id, key);
   }
   return loads;
 }
 
-/** What this worker's own cache takes, found by letting go of it. */
-export function ownBytes() {
-  const before = usedBytes();
-  ownCache = undefined;
-  return before - usedBytes();
-}
-
-async function runPool(ownEntries) {
+async function loadsOfPool(ownEntries) {
   const workers = await Promise.all(Array.from({ length: POOL.workers }, () => startThread(import.meta.url)));
-  const sumOf = async (call) => (await Promise.all(workers.map(call))).reduce((sum, part) => sum + part);
-  const loads = await sumOf((worker, index) => worker.call('serve', index + 1, ownEntries));
-  const bytes = ownEntries === undefined ? 0 : await sumOf((worker) => worker.call('ownBytes'));
+  const loads = await Promise.all(
+    workers.map((worker, index) => worker.call('serve', index + 1, ownEntries)),
+  );
   await Promise.all(workers.map((worker) => worker.stop()));
-  return { loads, memory: bytes / 1e6 };
+  return loads.reduce((sum, part) => sum + part);
 }
 
 /** Both sides get the same number of entries in all, and the second metric shows what memory that is. */
@@ -133,11 +137,15 @@ const poolRow = (share, bound) => ({
   contenders: {
     async onecopy() {
       const cache = await openCache({ maxEntries: POOL.keys * share });
-      const { loads } = await runPool();
+      const loads = await loadsOfPool();
       assert.equal(cache.stats().loads, loads);
       return { loads, memory: (await import('onecopy')).heapStats().objects[0].bytes / 1e6 };
     },
-    'lru-cache each': () => runPool((POOL.keys * share) / POOL.workers),
+    async 'lru-cache each'() {
+      const entries = (POOL.keys * share) / POOL.workers;
+      const memory = (POOL.workers * (await lruBytes(entries))) / 1e6;
+      return { memory, loads: await loadsOfPool(entries) };
+    },
   },
 });
 
