@@ -117,4 +117,5 @@ test('checks code that opens its shared objects as it is imported', async () => 
   const { trace } = await imported.fails('racy', 'assertion');
   assert.match(trace, /issued\.get\(\) -> 100 .*tickets\.js:9/);
   assert.equal((await imported.passes('sound')).exhaustive, true);
+  await imported.passes('composed', { preemptions: 1, maxSchedules: 100 });
 });
