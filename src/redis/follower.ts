@@ -108,12 +108,13 @@ export class Follower {
       this.#setback = { seal: manifest.seal, retryClock: host.now() + settings.poll };
       return;
     }
+    const start = ledger.start();
     const advanced = held === undefined ? undefined : await this.#advance(held, manifest);
     const version = advanced ?? (await this.#replace(itemsOf(store, manifest, settings.maxBytes), manifest));
     signal.throwIfAborted();
     this.#setback = undefined;
     ledger.hold(manifest, version, store.state);
-    ledger.succeed('follow');
+    ledger.succeed('follow', start);
   }
 
   /** Reaches `target` from `held` without a snapshot, if it can, and returns the object's version then. */

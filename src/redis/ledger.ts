@@ -16,6 +16,12 @@ interface Trouble {
   readonly streak: number;
 }
 
+/** How things stood when a load or a fetch began. */
+export interface Start {
+  readonly clock: number;
+  readonly version: number;
+}
+
 export class Ledger {
   readonly notice: Notice;
   /** What was thrown for the last refused request. Other threads get its code and message. */
@@ -72,11 +78,23 @@ export class Ledger {
     this.#troubles.delete(activity);
   }
 
-  succeed(activity: Activity): void {
+  start(): Start {
+    return { clock: host.now(), version: this.#local.version() };
+  }
+
+  succeed(activity: Activity, start: Start): void {
     this.clear(activity);
     this.notice.successes++;
     this.notice.lastSuccessAt = Date.now();
     this.post();
+    const { name } = this.#local.handle;
+    const version = this.#local.version();
+    host.announce('reload', {
+      name,
+      version,
+      changed: version !== start.version,
+      duration: host.now() - start.clock,
+    });
   }
 
   fail(activity: Activity, error: unknown): void {
@@ -87,6 +105,11 @@ export class Ledger {
     this.notice.failures++;
     this.notice.lastFailureAt = Date.now();
     this.post();
+    host.announce('load-failure', {
+      name: this.#local.handle.name,
+      error,
+      consecutiveFailures: this.notice.streak,
+    });
     const { onError } = this.#settings;
     if (onError === undefined && before !== undefined && summarize(before.error)[1] === summarize(error)[1])
       return;

@@ -98,6 +98,7 @@ export class Producer {
     if (reported && broken && ledger.held?.seal === store.state.latestSeal)
       broken = !(await this.#restore(permit));
     if (reported && !broken && this.dueIn > 0) return;
+    const start = ledger.start();
     ledger.notice.loading = true;
     ledger.post();
     try {
@@ -110,7 +111,7 @@ export class Producer {
     this.#notBefore = 0;
     ledger.observe(store.state);
     ledger.notice.loading = false;
-    ledger.succeed('load');
+    ledger.succeed('load', start);
   }
 
   /** Checks a follower's report, and withdraws it if the latest version is sound. */
