@@ -82,28 +82,48 @@ function lockStripe(handle: Handle, stripe: number): Ref {
   return tables;
 }
 
-/** Runs `step` under the key's latch, with the key staged, once no other thread has a claim on it. */
-function exclusively<R>(handle: Handle, key: Key, step: (tables: Ref, hash: number) => R): R {
-  refuseInCallback(handle);
-  for (;;) {
-    const cell = handle.cell();
-    const hash = stage(handle.name, key);
-    const outcome = write(handle.name, (): R | Rival => {
-      const stripe = stripeOf(hash);
-      const tables = lockStripe(handle, stripe);
-      const claimed = words[stripeAt(cell, stripe) + Stripe.CLAIMED] !== 0;
-      return (claimed && settleClaims(handle, stripe)) || step(tables, hash);
-    });
-    if (!(outcome instanceof Rival)) return outcome;
-    outcome.outlast(handle);
-  }
+/** Under the stripe's latch, another thread's claim on the staged key. */
+function rivalIn(handle: Handle, stripe: number): Rival | undefined {
+  return words[stripeAt(handle.at, stripe) + Stripe.CLAIMED] === 0 ? undefined : settleClaims(handle, stripe);
+}
+
+interface Request {
+  handle: Handle | undefined;
+  hash: number;
+  value: Sink | undefined;
+  condition: Condition | undefined;
+}
+
+/**
+ * The arguments of the write in progress; sections do not nest. A closure in their place would be the only
+ * garbage that `set` makes, and collecting it costs as much as the write.
+ */
+const request: Request = { handle: undefined, hash: 0, value: undefined, condition: undefined };
+
+function serveRequest(): boolean | Rival {
+  const handle = request.handle as Handle;
+  const stripe = stripeOf(request.hash);
+  const tables = lockStripe(handle, stripe);
+  return rivalIn(handle, stripe) ?? apply(tables, request.hash, request.value, request.condition);
 }
 
 /** Stores `value` under the key, or with none deletes the key, if `condition` holds. Returns whether it did. */
 export function change(handle: Handle, key: Key, value: Sink | undefined, condition?: Condition): boolean {
-  return exclusively(handle, key, (tables: Ref, hash: number): boolean =>
-    apply(tables, hash, value, condition),
-  );
+  refuseInCallback(handle);
+  try {
+    for (;;) {
+      handle.cell();
+      request.hash = stage(handle.name, key);
+      request.handle = handle;
+      request.value = value;
+      request.condition = condition;
+      const outcome = write(handle.name, serveRequest);
+      if (typeof outcome === 'boolean') return outcome;
+      outcome.outlast(handle);
+    }
+  } finally {
+    request.value = request.condition = undefined;
+  }
 }
 
 function apply(tables: Ref, hash: number, value: Sink | undefined, condition?: Condition): boolean {
@@ -135,16 +155,7 @@ export function compute(
   condition: Condition | undefined,
   remap: (old: unknown, present: boolean) => unknown,
 ): unknown {
-  let old: unknown;
-  let present = false;
-  const generation = exclusively(handle, key, (tables: Ref, hash: number): number | undefined => {
-    const at = valueUnder(tables, hash);
-    old = valueAt(at);
-    present = at !== ABSENT;
-    if (condition !== undefined && !condition(at)) return undefined;
-    addClaim(handle, stripeOf(hash));
-    return generationOf(tables);
-  });
+  const { old, present, generation } = claim(handle, key, condition);
   if (generation === undefined) return old;
   try {
     const value = asCallback(handle, (): Sink | undefined => {
@@ -155,6 +166,34 @@ export function compute(
   } catch (error) {
     if (!handle.destroyed) withdraw(handle, key);
     throw error;
+  }
+}
+
+interface Found {
+  readonly old: unknown;
+  readonly present: boolean;
+  /** That of the tables in which the key was claimed, if it was. */
+  readonly generation: number | undefined;
+}
+
+/** Reads the key once no other thread has a claim on it, and claims it if `condition` holds. */
+function claim(handle: Handle, key: Key, condition: Condition | undefined): Found {
+  refuseInCallback(handle);
+  for (;;) {
+    handle.cell();
+    const hash = stage(handle.name, key);
+    const outcome = write(handle.name, (): Found | Rival => {
+      const tables = lockStripe(handle, stripeOf(hash));
+      const rival = rivalIn(handle, stripeOf(hash));
+      if (rival !== undefined) return rival;
+      const at = valueUnder(tables, hash);
+      const old = valueAt(at);
+      const wanted = condition === undefined || condition(at);
+      if (wanted) addClaim(handle, stripeOf(hash));
+      return { old, present: at !== ABSENT, generation: wanted ? generationOf(tables) : undefined };
+    });
+    if (!(outcome instanceof Rival)) return outcome;
+    outcome.outlast(handle);
   }
 }
 
