@@ -210,11 +210,7 @@ function readHead(handle: Handle, remove: boolean): unknown {
     for (;;) {
       const taken = Atomics.load(words, at + Chunk.TAKEN);
       const end = Atomics.load(words, at + Chunk.ENDS + taken);
-      if (end === 0) {
-        if (Atomics.load(words, at + Chunk.NEXT) === 0) return EMPTY;
-        if (Atomics.load(words, at + Chunk.ENDS + taken) === 0) return SPENT;
-        continue;
-      }
+      if (end === 0) return Atomics.load(words, at + Chunk.NEXT) === 0 ? EMPTY : SPENT;
       const start = startOf(at, taken);
       // Decoding can overflow the stack, and must do so while the item is still in the queue.
       const item = decode((at + start) * 4);
@@ -227,6 +223,7 @@ function readHead(handle: Handle, remove: boolean): unknown {
   }
 }
 
+/** Looks again after seeing `NEXT`, since an item may have come just before the link did. */
 function advanceHead(handle: Handle): void {
   const head = loadRef(handle.at + Queue.HEAD);
   const next = head === 0 ? 0 : loadRef(wordOf(head) + Chunk.NEXT);
