@@ -7,7 +7,7 @@ import { clearWrecks, type Load, Purpose } from './flights.js';
 import { Cache } from './layout.js';
 import { loadAsync, loadBlocking, type Report, refreshNow, refreshSoon, reportFailure } from './loading.js';
 import { type Local, specOf } from './local.js';
-import { contains, lookup } from './lookup.js';
+import { contains, lookup, previewOf } from './lookup.js';
 import {
   type CacheGetOptions,
   type CacheGetSyncOptions,
@@ -172,7 +172,7 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
 
   /** @internal */
   protected contents(): unknown {
-    return { size: words[this[HANDLE].cell() + Cache.SIZE] };
+    return previewOf(this.#cache);
   }
 
   #lookup(key: K, load: Load | undefined): unknown {

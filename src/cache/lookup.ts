@@ -9,13 +9,14 @@ import { wordOf, words } from '../heap/memory.js';
 import { beginRead, endRead } from '../heap/sections.js';
 import { DestroyedError } from '../platform/errors.js';
 import { decode } from '../values/decode.js';
-import { stagedWords } from '../values/keys.js';
+import { readKey, stagedWords } from '../values/keys.js';
+import { preview } from '../values/preview.js';
 import type { Key } from '../values/types.js';
-import { access, deadlineOf, isTimed, wantsRefresh } from './entry.js';
+import { access, deadlineOf, isTimed, readValue, wantsRefresh } from './entry.js';
 import { count, recordHit } from './lanes.js';
 import { Cache, Entry, Lane } from './layout.js';
 import type { Local } from './local.js';
-import { find, stage } from './table.js';
+import { find, keyOf, readNodes, stage } from './table.js';
 
 /** The key's value, or `undefined`. Counts the hit or miss, and sets `cache.stale`. */
 export function lookup(cache: Local, key: Key): unknown {
@@ -74,6 +75,23 @@ export function contains(cache: Local, key: Key): boolean {
   try {
     const entry = find(cell + Cache.ENTRIES, hash);
     return entry !== 0 && (!isTimed(entry) || now < deadlineOf(cell, entry));
+  } finally {
+    endRead();
+  }
+}
+
+/** The cache for `console.log`. It counts as no use of any entry. */
+export function previewOf(cache: Local): object {
+  const now = cache.now();
+  const cell = cache.handle.cell();
+  function* entries(): Generator<[Key, unknown]> {
+    for (const entry of readNodes(cell + Cache.ENTRIES)) {
+      if (!isTimed(entry) || now < deadlineOf(cell, entry)) yield [readKey(keyOf(entry)), readValue(entry)];
+    }
+  }
+  beginRead();
+  try {
+    return preview<[Key, unknown]>(Map, Atomics.load(words, cell + Cache.SIZE), entries());
   } finally {
     endRead();
   }

@@ -104,6 +104,16 @@ export function find(root: number, hash: number): Ref {
   return 0;
 }
 
+/** Nodes in order of hash, each at most once; some may be missed during a resize. Needs a section, and no latch. */
+export function* readNodes(root: number): Generator<Ref> {
+  const table = loadRef(root);
+  if (table === 0) return;
+  for (let bucket = wordOf(table) + Block.BODY, end = bucket + refsOf(table); bucket < end; bucket++) {
+    let node = loadRef(bucket);
+    for (; node !== 0 && bucketOf(table, hashOf(node)) === bucket; node = loadRef(nextOf(node))) yield node;
+  }
+}
+
 /** The index of the link to the first node whose hash is `hash` or more. It needs the latch, as all below do. */
 function linkAtOrAfter(table: Ref, hash: number): number {
   let link = bucketOf(table, hash);

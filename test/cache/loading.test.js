@@ -209,7 +209,7 @@ test('an instance without a loader reads, follows and invalidates', async () => 
   const waiters = [cache.get('a'), bare.get('a')];
   calls[0].resolve(1);
   assert.deepEqual(await Promise.all(waiters), [1, 1]);
-  assert.equal(inspect(bare), `LoadingCache("${cache.name}") { size: 1 }`);
+  assert.equal(inspect(bare), `LoadingCache("${cache.name}") Map(1) { 'a' => 1 }`);
   assert.deepEqual([bare.invalidate('a'), bare.invalidate('a'), cache.size], [true, false, 0]);
 });
 

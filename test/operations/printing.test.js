@@ -45,7 +45,7 @@ const CLASSES = {
   ConcurrentSortedSet: [[], /'member'/, add],
   CopyOnWriteList: [[], /'item'/, (list) => list.push('item')],
   BlockingQueue: [[], /'item'/, (queue) => queue.tryPut('item')],
-  LoadingCache: [[], /size: 1/, set],
+  LoadingCache: [[], ENTRY, set],
 };
 
 const print = (object) => inspect(object, { breakLength: Number.POSITIVE_INFINITY, depth: 4 });
