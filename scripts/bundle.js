@@ -21,11 +21,13 @@ const OUTER = ['check', 'cli', 'files', 'redis'];
 
 /**
  * Keeps `import.meta.url` what it was before bundling. Jest loads the mirror even where Node would not, but the
- * checker's workers are plain Node and must run the build that a scenario's imports get there.
+ * checker's workers are plain Node and must run the build that a scenario's imports get there. Only the
+ * real `process`, outside Jest's sandbox, says which that is.
  */
 function ownUrl(file, format) {
   const beside = `'./${basename(file)}'`;
-  const path = format === 'es' ? beside : `process.features.require_module ? '../../${file}' : ${beside}`;
+  const nodeTakesModules = "require('node:vm').runInThisContext('process.features.require_module')";
+  const path = format === 'es' ? beside : `${nodeTakesModules} ? '../../${file}' : ${beside}`;
   return `new URL(${path}, import.meta.url).href`;
 }
 
