@@ -14,6 +14,7 @@
  *
  *   sign: | flags | the UUID of the blob URL, which also names the lock: four words |
  *
+ * Locks and blob URLs belong to a storage partition, so all of a heap's threads must be in one.
  * A page signs nothing and is never declared dead: its workers do not outlive it.
  */
 import type { Mourner, Sign } from './host.js';
@@ -43,6 +44,11 @@ function beacon(): string {
   return ownUrl;
 }
 
+/** A thread with an opaque origin can fetch nobody's URL but its own, and nobody can fetch that. */
+function canUseUrls(): boolean {
+  return browser.navigator?.userAgentData !== undefined && !beacon().startsWith('blob:null');
+}
+
 function wordsOf(uuid: string): number[] {
   const digits = uuid.replaceAll('-', '').match(/.{8}/g) as string[];
   return digits.map((eight: string): number => Number.parseInt(eight, 16));
@@ -59,9 +65,9 @@ function lockName(sign: Sign): string {
 
 /** Makes this worker's death noticeable. `publish` is called now, and again once the lock is held. */
 export function showLife(publish: (sign: Sign) => void): void {
-  const isChromium = browser.navigator?.userAgentData !== undefined;
-  const flags = isChromium ? Flag.HAS_URL : 0;
-  const words = wordsOf(isChromium ? beacon().slice(-UUID_LENGTH) : crypto.randomUUID());
+  const hasUrl = canUseUrls();
+  const flags = hasUrl ? Flag.HAS_URL : 0;
+  const words = wordsOf(hasUrl ? beacon().slice(-UUID_LENGTH) : crypto.randomUUID());
   const hold = (): Promise<never> => {
     publish([flags | Flag.HELD, ...words]);
     return new Promise((): void => {});
@@ -83,7 +89,7 @@ async function answers(url: string): Promise<boolean> {
 }
 
 async function urlIsRevoked(sign: Sign): Promise<boolean> {
-  if ((sign[0] & Flag.HAS_URL) === 0 || !urlsWork) return false;
+  if ((sign[0] & Flag.HAS_URL) === 0 || !urlsWork || !canUseUrls()) return false;
   urlsWork = await answers(beacon());
   const url = beacon().slice(0, -UUID_LENGTH) + uuidOf(sign);
   return urlsWork && !(await answers(url)) && !(await answers(url)) && answers(beacon());
