@@ -1,15 +1,22 @@
 /** Changes to a private table's index. What allocates needs a write section, and may be run again. */
 import { scoped } from '../heap/blocks.js';
-import { ints, wordOf, words } from '../heap/memory.js';
+import { ints, tiny, wordOf, words } from '../heap/memory.js';
 import { allocateTable, IndexSlot, Table } from './table.js';
 import { ownLeaf, ownWord, swap, Tree, wordIn } from './tree.js';
 
 const MAX_LOAD: number = 0.7;
+/** In an index that fits the processor's cache, a second probe is what costs most, and room is cheap. */
+const SMALL_LOAD: number = 0.35;
+const SMALL_SLOTS: number = 2 ** 15;
+
+function capacityOf(slots: number): number {
+  return slots * (slots <= SMALL_SLOTS && !tiny ? SMALL_LOAD : MAX_LOAD);
+}
 
 /** How many slots an index of `size` entries has. */
 export function slotsFor(size: number): number {
   let slots = 2;
-  while (size > slots * MAX_LOAD) slots *= 2;
+  while (size > capacityOf(slots)) slots *= 2;
   return slots;
 }
 
@@ -50,7 +57,7 @@ export function fillSlot(slot: number, hash: number, location: number): void {
 export function reserveSlot(table: number): void {
   const had = words[table + Table.SLOTS];
   const size = words[table + Table.SIZE] + 1;
-  if (size <= had * MAX_LOAD) return;
+  if (size <= capacityOf(had)) return;
   const larger = wordOf(scoped(allocateTable()));
   const slots = slotsFor(size);
   words[larger + Table.SLOTS] = slots;

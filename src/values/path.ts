@@ -47,9 +47,13 @@ function indexOf(step: Step): number {
 }
 
 function inShaped(at: number, step: Step): number {
-  const { positions } = shapeAt(data.getUint16(at + Value.SHAPE, true));
-  const position = positions.get(typeof step === 'string' ? step : String(step));
-  return position === undefined ? ABSENT : skip(at + Value.FIELDS, position);
+  const shape = shapeAt(data.getUint16(at + Value.SHAPE, true));
+  const key = typeof step === 'string' ? step : String(step);
+  if (key !== shape.lastKey) {
+    shape.lastKey = key;
+    shape.lastPosition = shape.positions.get(key) ?? -1;
+  }
+  return shape.lastPosition < 0 ? ABSENT : skip(at + Value.FIELDS, shape.lastPosition);
 }
 
 function inOther(at: number, tag: Tag, step: Step): number {

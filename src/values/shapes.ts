@@ -39,6 +39,9 @@ export interface Shape {
   readonly Blank: new () => Record<string, unknown>;
   /** Whether plain assignment would meet an inherited property, such as `__proto__`. */
   readonly shadows: boolean;
+  /** The last key looked up in `positions`, and its position or -1. */
+  lastKey: string;
+  lastPosition: number;
 }
 
 /** A node in the trie of key lists that this thread has encoded. */
@@ -144,6 +147,8 @@ function learn(place: number): Shape {
     positions: new Map(keys.map((key: string, i: number): [string, number] => [key, i])),
     Blank: Blank as unknown as Shape['Blank'],
     shadows: keys.some((key: string): boolean => key in Object.prototype),
+    lastKey: keys[0] ?? '',
+    lastPosition: keys.length === 0 ? -1 : 0,
   };
   known[place] = shape;
   return shape;

@@ -4,8 +4,9 @@ import { bytes, data } from '../heap/memory.js';
 import { builtin } from '../platform/builtin.js';
 
 const enum Strings {
-  LONGEST_CACHED = 8,
+  LONGEST_CACHED = 4,
   CACHE_BITS = 10,
+  LONGEST_SPELLED = 12,
   LONGEST_APPLIED = 64,
   CHUNK = 4096,
 }
@@ -14,7 +15,7 @@ const NodeBuffer: typeof Buffer | undefined = builtin<typeof Buffers>('node:buff
 
 /** Recent short strings by their bytes, so that codes and enumerations are decoded without allocating. */
 const cachedText: string[] = new Array(1 << Strings.CACHE_BITS).fill('');
-const cachedBytes: Int32Array = new Int32Array(2 << Strings.CACHE_BITS);
+const cachedBytes: Int32Array = new Int32Array(1 << Strings.CACHE_BITS);
 
 /** An argument list of each length, to be refilled. */
 const codeLists: number[][] = Array.from(
@@ -26,25 +27,48 @@ export function readLatin1(at: number, length: number): string {
   if (length > Strings.LONGEST_CACHED) return buildLatin1(at, length);
   if (length === 0) return '';
   // Reading past the text is harmless: those bits are dropped, and the heap ends in a mark of 8 bytes.
-  let low = data.getInt32(at, true);
-  let high = 0;
-  if (length > 4) high = data.getInt32(at + 4, true) << (64 - 8 * length);
-  else low <<= 32 - 8 * length;
-  const place =
-    Math.imul(low ^ (low >>> 15) ^ Math.imul(high ^ (high >>> 15), 31), 0x9e37_79b1) >>>
-    (32 - Strings.CACHE_BITS);
+  const code = data.getInt32(at, true) << (32 - 8 * length);
+  const place = Math.imul(code ^ (code >>> 15), 0x9e37_79b1) >>> (32 - Strings.CACHE_BITS);
   const cached = cachedText[place];
-  if (cachedBytes[2 * place] === low && cachedBytes[2 * place + 1] === high && cached.length === length) {
-    return cached;
-  }
-  const text = buildLatin1(at, length);
+  if (cachedBytes[place] === code && cached.length === length) return cached;
+  const text = spell(at, length);
   cachedText[place] = text;
-  cachedBytes[2 * place] = low;
-  cachedBytes[2 * place + 1] = high;
+  cachedBytes[place] = code;
   return text;
 }
 
+/** A call with a fixed number of arguments takes half the time of `apply`. */
+function spell(at: number, length: number): string {
+  const codes = bytes;
+  const text = String.fromCharCode;
+  const a = codes[at + 0];
+  const b = codes[at + 1];
+  const c = codes[at + 2];
+  const d = codes[at + 3];
+  if (length === 1) return text(a);
+  if (length === 2) return text(a, b);
+  if (length === 3) return text(a, b, c);
+  if (length === 4) return text(a, b, c, d);
+  const e = codes[at + 4];
+  const f = codes[at + 5];
+  const g = codes[at + 6];
+  const h = codes[at + 7];
+  if (length === 5) return text(a, b, c, d, e);
+  if (length === 6) return text(a, b, c, d, e, f);
+  if (length === 7) return text(a, b, c, d, e, f, g);
+  if (length === 8) return text(a, b, c, d, e, f, g, h);
+  const i = codes[at + 8];
+  const j = codes[at + 9];
+  const k = codes[at + 10];
+  const l = codes[at + 11];
+  if (length === 9) return text(a, b, c, d, e, f, g, h, i);
+  if (length === 10) return text(a, b, c, d, e, f, g, h, i, j);
+  if (length === 11) return text(a, b, c, d, e, f, g, h, i, j, k);
+  return text(a, b, c, d, e, f, g, h, i, j, k, l);
+}
+
 function buildLatin1(at: number, length: number): string {
+  if (length <= Strings.LONGEST_SPELLED) return spell(at, length);
   if (length <= Strings.LONGEST_APPLIED) {
     const codes = codeLists[length];
     for (let i = 0; i < length; i++) codes[i] = bytes[at + i];
