@@ -1,7 +1,10 @@
-/** Bytes to values (see format.ts). The caller keeps the block alive, by a section or a pin. No user code runs. */
+/**
+ * Bytes to values (see format.ts). The caller keeps the block alive, by a section or a pin. No user code runs.
+ * Each part must lie within its container, so bytes that a stray write has spoilt cannot cause endless work.
+ */
 import { bytes, data } from '../heap/memory.js';
 import { makeBinary } from './builtins.js';
-import { offsetsFor, sizeAt, Tag, Value } from './format.js';
+import { corrupt, offsetsFor, sizeAt, stepOver, Tag, Value } from './format.js';
 import { freezeBuiltin, type Lockable } from './frozen.js';
 import { shapeAt } from './shapes.js';
 import { readBigInt, readLatin1, readUtf16 } from './strings.js';
@@ -48,16 +51,17 @@ function readOther(at: number, tag: Tag, freezing: Freezing): unknown {
     case Tag.TRUE:
       return true;
     case Tag.LATIN1:
-      return readLatin1(at + Value.BODY, sizeAt(at) - Value.BODY);
+      return readLatin1(at + Value.BODY, bodyBytes(at));
     case Tag.UTF16:
-      return readUtf16(at + Value.BODY, (sizeAt(at) - Value.BODY) / 2);
+      return readUtf16(at + Value.BODY, bodyBytes(at) >>> 1);
     case Tag.BIGINT:
-      return readBigInt(at + Value.BODY, sizeAt(at) - Value.BODY);
+      return readBigInt(at + Value.BODY, bodyBytes(at));
     case Tag.SHORT_ARRAY:
-      return readArray(at + Value.SHORT_ELEMENTS, bytes[at + Value.COUNT], freezing);
+      return readArray(at, Value.SHORT_ELEMENTS, bytes[at + Value.COUNT], freezing);
     case Tag.ARRAY:
       return readArray(
-        at + Value.OFFSETS + offsetsFor(countAt(at)) * Value.OFFSET_BYTES,
+        at,
+        Value.OFFSETS + offsetsFor(countAt(at)) * Value.OFFSET_BYTES,
         countAt(at),
         freezing,
       );
@@ -69,8 +73,16 @@ function readOther(at: number, tag: Tag, freezing: Freezing): unknown {
   }
 }
 
+function bodyBytes(at: number): number {
+  const length = sizeAt(at) - Value.BODY;
+  if (length < 0 || at + Value.BODY + length > bytes.length) throw corrupt(at);
+  return length;
+}
+
 export function countAt(at: number): number {
-  return data.getUint32(at + Value.COUNT, true);
+  const count = data.getUint32(at + Value.COUNT, true);
+  if (count > bodyBytes(at)) throw corrupt(at);
+  return count;
 }
 
 /** Where a dictionary's first key is. */
@@ -85,7 +97,10 @@ function define(object: object, key: string, value: unknown): void {
 function readShaped(at: number, freezing: Freezing): object {
   const { keys, Blank, shadows } = shapeAt(data.getUint16(at + Value.SHAPE, true));
   const object = new Blank();
-  for (let i = 0, field = at + Value.FIELDS; i < keys.length; i++, field += sizeAt(field)) {
+  const end = at + data.getUint32(at + Value.SIZE, true);
+  for (let i = 0, next = at + Value.FIELDS; i < keys.length; i++) {
+    const field = next;
+    next = stepOver(field, end);
     if (shadows) define(object, keys[i], read(field, freezing));
     else object[keys[i]] = read(field, freezing);
   }
@@ -93,19 +108,25 @@ function readShaped(at: number, freezing: Freezing): object {
 }
 
 function readDictionary(at: number, object: Record<string, unknown>, freezing: Freezing): object {
+  const end = at + sizeAt(at);
   for (let left = countAt(at), entry = entriesAt(at); left > 0; left--) {
-    const key = read(entry, freezing) as string;
-    const field = entry + sizeAt(entry);
+    const field = stepOver(entry, end);
+    const key = read(entry, freezing);
+    if (typeof key !== 'string') throw corrupt(entry);
+    entry = stepOver(field, end);
     if (key in object) define(object, key, read(field, freezing));
     else object[key] = read(field, freezing);
-    entry = field + sizeAt(field);
   }
   return freezing === false ? object : Object.freeze(object);
 }
 
-function readArray(first: number, count: number, freezing: Freezing): readonly unknown[] {
+/** The `count` values that start `offset` bytes into the container at `at`. */
+function readArray(at: number, offset: number, count: number, freezing: Freezing): readonly unknown[] {
   const array: unknown[] = new Array(count);
-  for (let i = 0, element = first; i < count; i++, element += sizeAt(element)) {
+  const end = at + data.getUint32(at + Value.SIZE, true);
+  for (let i = 0, next = at + offset; i < count; i++) {
+    const element = next;
+    next = stepOver(element, end);
     if (bytes[element] !== Tag.HOLE) array[i] = read(element, freezing);
   }
   return freezing === false ? array : Object.freeze(array);
@@ -123,15 +144,15 @@ function build(at: number, tag: Tag, freezing: Freezing): object {
     case Tag.DATE:
       return new Date(data.getFloat64(at + Value.PAYLOAD, true));
     case Tag.SET:
-      return new Set(readArray(at + Value.MEMBERS, countAt(at), freezing));
+      return new Set(readArray(at, Value.MEMBERS, countAt(at), freezing));
     case Tag.MAP: {
-      const flat = readArray(at + Value.MEMBERS, 2 * countAt(at), freezing);
+      const flat = readArray(at, Value.MEMBERS, 2 * countAt(at), freezing);
       const map = new Map<unknown, unknown>();
       for (let i = 0; i < flat.length; i += 2) map.set(flat[i], flat[i + 1]);
       return map;
     }
     case Tag.REGEXP: {
-      const [source, flags, lastIndex] = readArray(at + Value.BODY, 3, freezing);
+      const [source, flags, lastIndex] = readArray(at, Value.BODY, 3, freezing);
       return Object.assign(new RegExp(source as string, flags as string), { lastIndex });
     }
     case Tag.BINARY:
@@ -140,6 +161,6 @@ function build(at: number, tag: Tag, freezing: Freezing): object {
         bytes.slice(at + Value.BINARY_BYTES, at + sizeAt(at)).buffer,
       );
     default:
-      throw new Error(`onecopy: the heap is corrupt: no value has tag ${tag}, found at byte ${at}`);
+      throw corrupt(at);
   }
 }

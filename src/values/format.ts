@@ -93,6 +93,17 @@ export function sizeAt(at: number): number {
   return SIZES[bytes[at]] || data.getUint32(at + Value.SIZE, true);
 }
 
+/** Where the value at byte `at` ends, which must be by `end`. */
+export function stepOver(at: number, end: number): number {
+  const next = at + sizeAt(at);
+  if (next > end || next === at) throw corrupt(at);
+  return next;
+}
+
+export function corrupt(at: number): Error {
+  return new Error(`onecopy: the heap is corrupt: there is no sound value at byte ${at}`);
+}
+
 /** How many offsets an `ARRAY` of this length has. */
 export function offsetsFor(count: number): number {
   return Math.ceil(count / Value.STRIDE);

@@ -3,7 +3,7 @@ import { bytes, data } from '../heap/memory.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 import { elementBytes, makeBinary } from './builtins.js';
 import { countAt, decode, entriesAt } from './decode.js';
-import { placeOf, sizeAt, Tag, Value } from './format.js';
+import { corrupt, placeOf, sizeAt, Tag, Value } from './format.js';
 import { shapeAt } from './shapes.js';
 import type { Step } from './types.js';
 
@@ -74,11 +74,14 @@ function inDictionary(at: number, key: string): number {
   const places = data.getUint32(at + Value.PLACES, true);
   if (places === 0) return amongPairs(entriesAt(at), countAt(at), key);
   const seed = data.getUint32(at + Value.SEED, true);
-  for (let place = placeOf(key, seed, places); ; place = (place + 1) & (places - 1)) {
+  if (entriesAt(at) > at + sizeAt(at)) throw corrupt(at);
+  let place = placeOf(key, seed, places);
+  for (let left = places; left > 0; left--, place = (place + 1) & (places - 1)) {
     const offset = data.getUint32(at + Value.PLACE_OFFSETS + place * Value.OFFSET_BYTES, true);
     if (offset === 0) return ABSENT;
     if (decode(at + offset) === key) return skip(at + offset, 1);
   }
+  throw corrupt(at);
 }
 
 function amongPairs(first: number, count: number, key: Step): number {

@@ -135,7 +135,10 @@ export function shapeAt(place: number): Shape {
 }
 
 function learn(place: number): Shape {
-  const [text] = readTexts(loadRef(wordOf(loadRef(Header.SHAPES)) + Block.BODY + place), 1);
+  const table = loadRef(Header.SHAPES);
+  const list = table !== 0 && place < refsOf(table) ? loadRef(wordOf(table) + Block.BODY + place) : 0;
+  if (list === 0) throw new Error(`onecopy: the heap is corrupt: there is no shape ${place}`);
+  const [text] = readTexts(list, 1);
   // Passing the keys through an object interns them, as the engine's fast paths for property names need.
   const keys = Object.keys(
     Object.fromEntries((JSON.parse(text) as string[]).map((key: string): [string, 0] => [key, 0])),
