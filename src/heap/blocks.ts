@@ -26,7 +26,8 @@ export class NoRoom {
   }
 }
 
-const scope: Ref[] = [];
+/** The counts to release when the current section ends. */
+export const scope: Ref[] = [];
 
 onDetach((): void => {
   scope.length = 0;

@@ -54,13 +54,15 @@ export function hold(ref: Ref): Holding {
 /** Retires a holding's count, once. Never throws. */
 export function drop(holding: Holding): void {
   if (holdings[holding.position] !== holding) return;
+  // No call comes between the changes to the list and to the table, so a stack overflow cannot part them.
+  const first = indexOf(0);
   const last = holdings.pop() as Holding;
   if (last !== holding) {
     last.position = holding.position;
     holdings[last.position] = last;
-    words[indexOf(last.position)] = last.ref;
+    words[first + last.position] = last.ref;
   }
-  words[indexOf(holdings.length)] = 0;
+  words[first + holdings.length] = 0;
   retire(holding.ref);
   if (capacity > MIN_CAPACITY && holdings.length < capacity / 4) {
     const table = tryAllocateReserved(Block.BODY + capacity / 2, capacity / 2);

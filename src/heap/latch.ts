@@ -10,7 +10,8 @@ import { catchUp, words } from './memory.js';
 import { onDetach, self } from './self.js';
 import { probe } from './threads.js';
 
-const held: number[] = [];
+/** The latches that this thread holds, oldest first. */
+export const held: number[] = [];
 
 onDetach((): void => {
   held.length = 0;
@@ -34,7 +35,8 @@ export function tryLatch(index: number): boolean {
 
 /** Releases the latch taken last. */
 export function unlatch(): void {
-  Atomics.store(words, held.pop() as number, 0);
+  Atomics.store(words, held[held.length - 1], 0);
+  held.pop();
 }
 
 export function unlatchAll(): void {

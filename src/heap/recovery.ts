@@ -6,12 +6,15 @@
  * measured. A sweep stops the writers by closing `Header.GATE`; readers go on. If the thread that closed the
  * gate dies, the next writer takes the gate over and sweeps from the start.
  */
+
+import { OnecopyError } from '../platform/errors.js';
 import { Backoff } from './backoff.js';
-import { flushCache, noteLeak } from './blocks.js';
-import { Header, type Ref, Section, Slot, Tokens } from './layout.js';
+import { flushCache, NoRoom, noteLeak, releaseScope, scope } from './blocks.js';
+import { held, unlatchAll } from './latch.js';
+import { Header, type Ref, Section, Slot, Tokens, Workspace } from './layout.js';
 import { drain, enqueue, releaseRipe, takeBatch, takeList } from './limbo.js';
 import { catchUp, loadRef, tiny, wordOf, words } from './memory.js';
-import { self } from './self.js';
+import { Effort, self } from './self.js';
 import { sweep } from './sweep.js';
 import { adopt, diedWriting, probe, probeAll, probeSlot, slotAt, slotsEnd, vacate } from './threads.js';
 
@@ -24,27 +27,58 @@ function markWriting(): void {
   self.writing = true;
 }
 
-export function enterWrite(): void {
-  if (self.writing) throw new Error('onecopy: write sections do not nest');
+function enterWrite(): void {
   markWriting();
   while (Atomics.load(words, Header.GATE) !== 0) {
     leaveWrite();
-    if (awaitGate(false)) whileGateClosed(true, (): void => {});
+    throughGate(undefined);
     markWriting();
   }
 }
 
-export function leaveWrite(): void {
-  self.writing = false;
+function leaveWrite(): void {
   Atomics.store(words, self.slot + Slot.STATE, 0);
+  self.writing = false;
 }
 
-/** An error from nowhere, such as a stack overflow, can strike between any two steps, as a death does. */
-export function distrust(): void {
-  Atomics.store(words, Header.DIRTY, 1);
-  if (Atomics.load(words, Header.LOCK) !== self.token) return;
-  words[Header.BROKEN] = 1;
-  Atomics.store(words, Header.LOCK, 0);
+/** Runs `step` once in a write section, and tidies up however it ends. */
+export function runSection<R>(step: () => R, effort: Effort): R {
+  if (self.writing) throw new Error('onecopy: write sections do not nest');
+  let result: R | undefined;
+  let refusal: NoRoom | OnecopyError | undefined;
+  let ended = false;
+  try {
+    enterWrite();
+    self.effort = effort;
+    try {
+      result = step();
+    } catch (error) {
+      if (!(error instanceof NoRoom || error instanceof OnecopyError)) throw error;
+      refusal = error;
+    }
+    ended = true;
+    unlatchAll();
+    releaseScope();
+    if (self.drainWanted) drain();
+    leaveWrite();
+  } catch (error) {
+    // An error from nowhere, such as a stack overflow, can strike between any two steps, so what the section held
+    // is left as a death would leave it. This calls no function of ours: there may be no stack for one.
+    if (self.writing) {
+      Atomics.store(words, Header.DIRTY, 1);
+      for (let i = 0; i < held.length; i++) Atomics.store(words, held[i], Tokens.NOBODY);
+      if (words[Header.LOCK] === self.token) Atomics.store(words, Header.LOCK, Tokens.NOBODY);
+      for (let i = Workspace.BATCH; i < Workspace.WORDS && self.workspace !== 0; i++)
+        words[self.workspace + i] = 0;
+      held.length = scope.length = 0;
+      Atomics.store(words, self.slot + Slot.STATE, 0);
+      self.writing = false;
+    }
+    // The step may have committed, so running out of stack while tidying must not make it look failed.
+    if (!ended || !(error instanceof RangeError)) throw error;
+  }
+  if (refusal !== undefined) throw refusal;
+  return result as R;
 }
 
 /** Waits for the gate to open, and closes it if asked to. Returns true if it was taken over from the dead. */
@@ -61,10 +95,13 @@ function awaitGate(close: boolean): boolean {
 /** Runs `inspect` while no other thread writes, once everything that can be reclaimed has been. */
 export function withWritersStopped<R>(inspect: (swept: boolean) => R): R {
   probeAll();
-  return whileGateClosed(awaitGate(true), inspect);
+  return throughGate(inspect) as R;
 }
 
-function whileGateClosed<R>(inherited: boolean, inspect: (swept: boolean) => R): R {
+/** Closes the gate for `inspect`. Without one it only waits, unless there is a dead thread's sweep to finish. */
+function throughGate<R>(inspect: ((swept: boolean) => R) | undefined): R | undefined {
+  const inherited = awaitGate(inspect !== undefined);
+  if (!inherited && inspect === undefined) return undefined;
   // Counts may be half rewritten, in which case the gate must not open until somebody finishes a sweep.
   let unsound = inherited;
   try {
@@ -82,9 +119,10 @@ function whileGateClosed<R>(inherited: boolean, inspect: (swept: boolean) => R):
     const dirty = Atomics.load(words, Header.DIRTY) !== 0;
     if (dirty) sweep();
     unsound = false;
-    return inspect(damaged || dirty);
+    return inspect?.(damaged || dirty);
   } finally {
-    leaveWrite();
+    Atomics.store(words, self.slot + Slot.STATE, 0);
+    self.writing = false;
     Atomics.store(words, Header.GATE, unsound ? Tokens.NOBODY : 0);
   }
 }
@@ -155,19 +193,11 @@ export function collect(): void {
   probeAll();
   // One round ends the running grace period, and one more covers what was retired since it began.
   for (let round = 0; ; round++) {
-    let laggard: number;
-    let state: number;
-    enterWrite();
-    try {
+    const [laggard, state] = runSection((): [slot: number, state: number] => {
       if (round === 0) buryDead();
-      laggard = drain();
-      state = laggard === 0 ? 0 : Atomics.load(words, laggard + Slot.SEEN);
-    } catch (error) {
-      distrust();
-      throw error;
-    } finally {
-      leaveWrite();
-    }
+      const slot = drain();
+      return [slot, slot === 0 ? 0 : Atomics.load(words, slot + Slot.SEEN)];
+    }, Effort.REUSE);
     if (laggard === 0 || tiny || round > 2 * Atomics.load(words, Header.SLOT_TOP)) break;
     if (state !== 0 && !awaitSection(laggard, state, PATIENCE)) break;
   }

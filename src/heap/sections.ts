@@ -8,13 +8,11 @@
  * while a thread that stops the writers stores the gate and then loads every `STATE`, so one of the two sees
  * the other. A thread that dies in a write section can only leak; `STATE` then tells survivors to sweep.
  */
-import { HeapFullError, OnecopyError } from '../platform/errors.js';
-import { NoRoom, releaseScope } from './blocks.js';
-import { unlatchAll } from './latch.js';
+import { HeapFullError } from '../platform/errors.js';
+import { NoRoom } from './blocks.js';
 import { Format, Header, Section, Slot } from './layout.js';
-import { drain } from './limbo.js';
 import { words } from './memory.js';
-import { collect, distrust, enterWrite, leaveWrite, withWritersStopped } from './recovery.js';
+import { collect, runSection, withWritersStopped } from './recovery.js';
 import { Effort, self } from './self.js';
 
 /** Pair with `endRead` in a `finally`, unless nothing between them can throw. */
@@ -35,20 +33,12 @@ export function endRead(): void {
  */
 export function write<R>(name: string | undefined, step: () => R): R {
   for (let effort = Effort.REUSE; ; ) {
-    enterWrite();
-    self.effort = effort;
-    let result: R;
     try {
-      result = step();
+      return runSection(step, effort);
     } catch (error) {
-      if (!(error instanceof NoRoom || error instanceof OnecopyError)) distrust();
-      finish();
       if (!(error instanceof NoRoom)) throw error;
       effort = makeRoom(effort, name, error.bytes);
-      continue;
     }
-    finish();
-    return result;
   }
 }
 
@@ -59,20 +49,6 @@ export function writeToFree<R>(name: string | undefined, step: () => R): R {
     return write(name, step);
   } finally {
     self.freeing = false;
-  }
-}
-
-function finish(): void {
-  try {
-    unlatchAll();
-    releaseScope();
-    if (self.drainWanted) drain();
-  } catch (error) {
-    distrust();
-    // The step may have committed, so running out of stack while tidying must not make it look failed.
-    if (!(error instanceof RangeError)) throw error;
-  } finally {
-    leaveWrite();
   }
 }
 
