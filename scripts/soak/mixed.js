@@ -1,0 +1,103 @@
+// Every structure across 8 workers, one of which is terminated every few milliseconds. A worker takes longer than
+// that to start, so the run goes in rounds: start spares, work through them, then check everything at rest.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { heapStats } from 'onecopy';
+import { KINDS, newRow, Row, State } from './ledger.js';
+import { assertLevel, startCheckedHeap, verifyHeap, withinMs } from './support.js';
+import { COUNTED, checkAtRest, FLAGS, generation, open } from './workload.js';
+
+const WORKERS = 8;
+const ROUND = 200;
+const MEAN_GAP_MS = 3;
+
+let ids = 0;
+
+async function startSpare(flags) {
+  const row = newRow();
+  const worker = new Worker(new URL('./worker.js', import.meta.url), {
+    workerData: { id: ++ids, row, flags },
+  });
+  const exited = once(worker, 'exit');
+  await Promise.race([once(worker, 'message'), exited]);
+  const become = (state) => {
+    Atomics.store(row, Row.state, state);
+    Atomics.notify(row, Row.state);
+  };
+  return { worker, row, exited, become };
+}
+
+/** Returns the workers' rows, and how long the terminations took. */
+async function runRound(kills, flags) {
+  const workers = [];
+  while (workers.length < kills + WORKERS)
+    workers.push(...(await Promise.all([startSpare(flags), startSpare(flags)])));
+  const spares = [...workers];
+  const running = spares.splice(0, WORKERS);
+  for (const { become } of running) become(State.running);
+  const start = performance.now();
+  for (let left = kills; left > 0; left--) {
+    await sleep(Math.random() * 2 * MEAN_GAP_MS);
+    // Only a worker that has begun its work is worth terminating.
+    const place = Math.floor(Math.random() * WORKERS);
+    while (Atomics.load(running[place].row, Row.operations) === 0) await sleep(1);
+    running[place].worker.terminate();
+    running[place] = spares.pop();
+    running[place].become(State.running);
+  }
+  const ms = performance.now() - start;
+  for (const { become } of [...running, ...spares]) become(State.stopping);
+  await Promise.all(workers.map(({ exited }) => exited));
+  return { rows: workers.map(({ row }) => row), ms };
+}
+
+const sumOf = (rows, column) => rows.reduce((sum, row) => sum + row[column], 0);
+
+/** Each total must cover every write that returned, and no more than were begun. Returns how many returned. */
+function checkTotals(all, before, rows) {
+  return KINDS.reduce((sum, kind, i) => {
+    const [done, begun] = [sumOf(rows, Row.done + i), sumOf(rows, Row.begun + i)];
+    const added = COUNTED[kind].total(all) - before[i];
+    assert.ok(done <= added && added <= begun, `${kind}: ${added} writes show, of ${done} to ${begun}`);
+    return sum + done;
+  }, 0);
+}
+
+/** A terminated worker may have put one item, or taken one, that it had yet to count. */
+function checkQueue(queue, rows, kills) {
+  const left = new Set();
+  for (let size = queue.size; size > 0; size--) assert.ok(left.size < left.add(String(queue.tryTake())).size);
+  assert.equal(queue.tryTake(), undefined);
+  const surplus = left.size + sumOf(rows, Row.taken) - sumOf(rows, Row.put);
+  assert.ok(Math.abs(surplus) <= kills, `the queue is out by ${surplus} items`);
+}
+
+export async function mixed({ count = 10_000, progress }) {
+  startCheckedHeap();
+  const all = open();
+  all.reloaded.replace(generation(0));
+  const flags = new Int32Array(new SharedArrayBuffer(4 * FLAGS.words));
+  const result = { terminations: 0, operations: 0, acknowledgedWrites: 0 };
+  const memory = [];
+  let busyMs = 0;
+  while (result.terminations < count) {
+    const kills = Math.min(ROUND, count - result.terminations);
+    const before = KINDS.map((kind) => COUNTED[kind].total(all));
+    const { rows, ms } = await withinMs(600_000, runRound(kills, flags));
+    result.acknowledgedWrites += checkTotals(all, before, rows);
+    checkQueue(all.queue, rows, kills);
+    // Whoever locks next after a death is told of it, and here that is this thread.
+    flags.fill(0);
+    checkAtRest(all);
+    verifyHeap();
+    memory.push(heapStats());
+    assert.equal(memory.at(-1).threads, 1);
+    result.terminations += kills;
+    result.operations += sumOf(rows, Row.operations);
+    busyMs += ms;
+    progress(`${result.terminations} terminations, ${memory.at(-1).liveBytes} bytes live`);
+  }
+  return { ...result, msBetweenTerminations: Number((busyMs / count).toFixed(1)), ...assertLevel(memory) };
+}

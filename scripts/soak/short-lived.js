@@ -1,0 +1,43 @@
+// Workers that come and go, and release nothing: there are far more of them than the heap has thread slots.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { isMainThread, Worker } from 'node:worker_threads';
+import { heapStats, Mutex, SnapshotMap } from 'onecopy';
+import { assertLevel, startCheckedHeap, verifyHeap } from './support.js';
+
+const ROUND = 100;
+
+const descriptors = () => (process.platform === 'linux' ? readdirSync('/proc/self/fd').length : 0);
+
+export async function shortLived({ count = 10_000, progress }) {
+  startCheckedHeap();
+  const map = new SnapshotMap('visits');
+  const memory = [];
+  const open = [];
+  let started = 0;
+  while (started < count) {
+    const end = Math.min(count, started + ROUND);
+    const lane = async () => {
+      while (started < end) {
+        started++;
+        await once(new Worker(new URL(import.meta.url)), 'exit');
+      }
+    };
+    await Promise.all([lane(), lane()]);
+    assert.equal(map.get('count'), started);
+    memory.push(heapStats());
+    open.push(descriptors());
+    progress(`${started} workers, ${memory.at(-1).liveBytes} bytes live`);
+  }
+  verifyHeap();
+  assert.equal(memory.at(-1).threads, 1);
+  assert.ok(open.at(-1) <= open[0], `open files rose from ${open[0]} to ${open.at(-1)}`);
+  return { workers: started, ...assertLevel(memory) };
+}
+
+if (!isMainThread) {
+  const map = new SnapshotMap('visits');
+  globalThis.neverReleased = [map.snapshot(), new Mutex('never unlocked').tryLock()];
+  map.update((draft) => draft.set('count', (draft.get('count') ?? 0) + 1));
+}

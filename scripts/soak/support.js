@@ -1,0 +1,30 @@
+import assert from 'node:assert/strict';
+import { attach } from '../../dist/heap/attach.js';
+import { createHeap } from '../../dist/heap/create.js';
+
+export { verifyHeap } from '../../dist/heap/verify.js';
+
+/** A heap that poisons freed blocks. */
+export function startCheckedHeap(maxBytes) {
+  attach(createHeap({ maxBytes, poison: true }));
+}
+
+/** Turns a hang into a failure. */
+export function withinMs(ms, promise) {
+  const timer = setTimeout(() => assert.fail(`Still waiting after ${ms} ms`), ms);
+  return promise.finally(() => clearTimeout(timer));
+}
+
+/** Asserts that the second half of a run's `heapStats()` is no higher than the first, within a quarter. */
+export function assertLevel(samples) {
+  const half = Math.ceil(samples.length / 2);
+  const peaks = (field) =>
+    [samples.slice(0, half), samples.slice(-half)].map((part) =>
+      Math.max(...part.map((stats) => stats[field])),
+    );
+  const result = { liveBytesByHalf: peaks('liveBytes'), committedBytesByHalf: peaks('committedBytes') };
+  for (const [what, [first, second]] of Object.entries(result)) {
+    assert.ok(second <= 1.25 * first, `${what} rose from ${first} to ${second}`);
+  }
+  return result;
+}
