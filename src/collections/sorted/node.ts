@@ -196,5 +196,8 @@ function cut(runs: readonly Run[], from: number, to: number): Run[] {
 export function pack(level: number, runs: readonly Run[]): Ref[] {
   const count = itemsIn(runs);
   if (count <= mostItems(level)) return [build(level, runs)];
-  return [build(level, cut(runs, 0, count >> 1)), build(level, cut(runs, count >> 1, count))];
+  // Keys that arrive in order would otherwise leave every node half empty.
+  const { from, to } = runs[runs.length - 1];
+  const middle = from === to ? count - fewestItems(level) : count >> 1;
+  return [build(level, cut(runs, 0, middle)), build(level, cut(runs, middle, count))];
 }

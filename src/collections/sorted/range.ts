@@ -1,6 +1,9 @@
 /** Walks part of one version of a tree, which stays pinned while the walk lasts. */
 import type { Handle } from '../../heap/handle.js';
+import { Cell, type Ref } from '../../heap/layout.js';
+import { words } from '../../heap/memory.js';
 import { checkChoice, checkOptions } from '../../locks/arguments.js';
+import { DestroyedError } from '../../platform/errors.js';
 import type { Key } from '../../values/types.js';
 import { PinnedVersion } from '../pinned-version.js';
 import { countOf, rank } from './node.js';
@@ -33,35 +36,97 @@ export function range<T>(handle: Handle, options: RangeOptions, read: ItemReader
     version.release();
     throw error;
   }
-  return walk(handle, version, low, high, reverse === true, read);
+  return new Walk(handle, version, low, high, reverse === true, read);
 }
 
-function* walk<T>(
-  handle: Handle,
-  version: PinnedVersion,
-  low: Probe | undefined,
-  high: Probe | undefined,
-  reverse: boolean,
-  read: ItemReader<T>,
-): Generator<T, undefined> {
-  try {
-    handle.cell();
-    const path: Turn[] = [];
+/** Not a generator, so that the engine can inline `next` into the caller's loop. */
+class Walk<T> implements IterableIterator<T> {
+  readonly #handle: Handle;
+  /** `undefined` once the walk has ended. */
+  #version: PinnedVersion | undefined;
+  readonly #low: Probe | undefined;
+  readonly #high: Probe | undefined;
+  readonly #step: number;
+  readonly #read: ItemReader<T>;
+  readonly #path: Turn[] = [];
+  #leaf: Ref = 0;
+  #next: number = 0;
+  /** How many items of the leaf are still to come. */
+  #left: number = 0;
+  /** Whether the far bound falls in the leaf. */
+  #lastLeaf: boolean = false;
+
+  constructor(
+    handle: Handle,
+    version: PinnedVersion,
+    low: Probe | undefined,
+    high: Probe | undefined,
+    reverse: boolean,
+    read: ItemReader<T>,
+  ) {
+    this.#handle = handle;
+    this.#version = version;
+    this.#low = low;
+    this.#high = high;
+    this.#step = reverse ? -1 : 1;
+    this.#read = read;
     const start = reverse ? high : low;
-    let leaf =
-      start === undefined
-        ? edgeLeaf(version.root, reverse, path)
-        : descend(version.root, start, !reverse, path);
-    for (; leaf !== 0; leaf = nextLeaf(path, reverse)) {
-      const from = low === undefined ? 0 : rank(leaf, low, false);
-      const to = high === undefined ? countOf(leaf) : rank(leaf, high, false);
-      for (let i = from; i < to; i++) {
-        yield read(leaf, reverse ? from + to - 1 - i : i);
-        handle.cell();
-      }
-      if (reverse ? from > 0 : to < countOf(leaf)) return;
+    const { root } = version;
+    this.#enter(
+      start === undefined ? edgeLeaf(root, reverse, this.#path) : descend(root, start, !reverse, this.#path),
+    );
+  }
+
+  #enter(leaf: Ref): void {
+    const from = this.#low === undefined ? 0 : rank(leaf, this.#low, false);
+    const to = this.#high === undefined ? countOf(leaf) : rank(leaf, this.#high, false);
+    this.#leaf = leaf;
+    this.#next = this.#step < 0 ? to - 1 : from;
+    this.#left = Math.max(0, to - from);
+    this.#lastLeaf = this.#step < 0 ? from > 0 : to < countOf(leaf);
+  }
+
+  /** Moves on to a leaf with items to come, or ends the walk and returns false. */
+  #advance(): boolean {
+    while (this.#version !== undefined && this.#left === 0) {
+      const leaf = this.#lastLeaf ? 0 : nextLeaf(this.#path, this.#step < 0);
+      if (leaf === 0) this.return();
+      else this.#enter(leaf);
     }
-  } finally {
-    version.release();
+    return this.#version !== undefined;
+  }
+
+  next(): IteratorResult<T, undefined> {
+    const done = this.#left === 0 && !this.#advance();
+    return { value: done ? undefined : this.#take(), done } as IteratorResult<T, undefined>;
+  }
+
+  #take(): T {
+    if (words[this.#handle.at + Cell.DESTROYED] !== 0) {
+      this.return();
+      throw new DestroyedError(this.#handle.name);
+    }
+    const item = this.#read(this.#leaf, this.#next);
+    this.#next += this.#step;
+    this.#left--;
+    return item;
+  }
+
+  return(): IteratorResult<T, undefined> {
+    this.#version?.release();
+    this.#version = undefined;
+    this.#left = 0;
+    return { value: undefined, done: true };
+  }
+
+  [Symbol.dispose](): void {
+    this.return();
+  }
+
+  [Symbol.iterator](): this {
+    return this;
   }
 }
+
+// As the language's own iterators do, it inherits `map`, `take` and the rest where the runtime has them.
+Object.setPrototypeOf(Walk.prototype, Object.getPrototypeOf(Object.getPrototypeOf([].values())));
