@@ -1,5 +1,5 @@
-import type { CellSpec } from '../heap/handle.js';
-import { tiny, words } from '../heap/memory.js';
+import type { CellSpec, Handle } from '../heap/handle.js';
+import { words } from '../heap/memory.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import {
   type AsyncWaitOptions,
@@ -17,6 +17,7 @@ import type { Sink } from '../values/sink.js';
 import type { DeepReadonly, Storable } from '../values/types.js';
 import { close, EMPTY, initQueue, isClosed, Put, putItem, Queue, sizeOf, takeItem } from './queue/chunks.js';
 import { QueueClosedError } from './queue/closed-error.js';
+import { Patience } from './queue/patience.js';
 
 export interface BlockingQueueOptions {
   /**
@@ -26,13 +27,15 @@ export interface BlockingQueueOptions {
   readonly capacity?: number | undefined;
 }
 
-/** Attempts before a thread goes to sleep, which costs its partner a system call. */
-const SPINS: number = 64;
 /** Items that `for await` takes without a wait before it lets the event loop turn. */
 const ITEMS_PER_TURN: number = 1024;
 
 /** An item in a box, since `undefined` is an item too. */
 type Taken<T> = readonly [DeepReadonly<T>];
+
+function pendingTakes(handle: Handle): number {
+  return (handle.local as number | undefined) ?? 0;
+}
 
 function specOf(name: string, options: BlockingQueueOptions): CellSpec {
   checkOptions(name, options, ['capacity']);
@@ -54,6 +57,8 @@ function specOf(name: string, options: BlockingQueueOptions): CellSpec {
  * taker from the moment it is taken, and is gone if that thread is then terminated.
  */
 export class BlockingQueue<T = unknown> extends SharedObject {
+  readonly #patience: Patience = new Patience();
+
   /** Opens the queue of that name, creating it empty if it is new. */
   constructor(name: string, options: BlockingQueueOptions = {}) {
     super(name, specOf(name, options));
@@ -99,7 +104,7 @@ export class BlockingQueue<T = unknown> extends SharedObject {
     const settings = this.#settle(options);
     requireBlocking(this.name, 'put');
     const encoded = encode(this.name, item);
-    for (let left = tiny ? 0 : SPINS; left > 0; left--) if (this.#offer(encoded)) return;
+    if (this.#offer(encoded)) return;
     waitSync(
       this.#wait('put', Queue.NOT_FULL, (): true | undefined => this.#offer(encoded) || undefined),
       settings,
@@ -121,18 +126,23 @@ export class BlockingQueue<T = unknown> extends SharedObject {
    * drained. Atomic. A thread's pending takes are served in order.
    */
   async take(options?: AsyncWaitOptions): Promise<DeepReadonly<T>> {
-    return (await waitAsync(this.#taking(), options))[0];
+    const handle = this[HANDLE];
+    const item = options === undefined ? this.#takeAtOnce() : EMPTY;
+    if (item !== EMPTY) return item as DeepReadonly<T>;
+    handle.local = pendingTakes(handle) + 1;
+    try {
+      return (await waitAsync(this.#taking(), options))[0];
+    } finally {
+      handle.local = pendingTakes(handle) - 1;
+    }
   }
 
   /** As `take`, but blocks. */
   takeSync(options?: WaitOptions): DeepReadonly<T> {
     const settings = this.#settle(options);
     requireBlocking(this.name, 'take');
-    for (let left = tiny ? 0 : SPINS; left > 0; left--) {
-      const item = takeItem(this[HANDLE], true);
-      if (item !== EMPTY) return item as DeepReadonly<T>;
-    }
-    return waitSync(this.#taking(), settings)[0];
+    const item = takeItem(this[HANDLE], true);
+    return item === EMPTY ? waitSync(this.#taking(), settings)[0] : (item as DeepReadonly<T>);
   }
 
   /**
@@ -147,14 +157,14 @@ export class BlockingQueue<T = unknown> extends SharedObject {
   async *[Symbol.asyncIterator](): AsyncGenerator<DeepReadonly<T>, void, undefined> {
     for (let count = 1; ; count++) {
       if (count % ITEMS_PER_TURN === 0) await host.yieldTurn();
-      let taken: Taken<T>;
+      let item = this.#takeAtOnce();
       try {
-        taken = await waitAsync(this.#taking());
+        if (item === EMPTY) item = await this.take();
       } catch (error) {
         if (error instanceof QueueClosedError) return;
         throw error;
       }
-      yield taken[0];
+      yield item as DeepReadonly<T>;
     }
   }
 
@@ -176,6 +186,11 @@ export class BlockingQueue<T = unknown> extends SharedObject {
     return item === EMPTY ? undefined : (item as DeepReadonly<T>);
   }
 
+  /** The first item, or `EMPTY` if there is none or an earlier `take` of this thread is waiting for it. */
+  #takeAtOnce(): unknown {
+    return pendingTakes(this[HANDLE]) > 0 ? EMPTY : takeItem(this[HANDLE], true);
+  }
+
   #taking(): Wait<Taken<T>> {
     return this.#wait('take', Queue.NOT_EMPTY, (): Taken<T> | undefined => {
       // Read first: if it was closed before it was found empty, it stays empty.
@@ -188,7 +203,14 @@ export class BlockingQueue<T = unknown> extends SharedObject {
   }
 
   #wait<R>(operation: string, field: number, attempt: () => R | undefined): Wait<R> {
-    return { handle: this[HANDLE], field, operation, attempt, inOrder: true };
+    let first = true;
+    const patiently = (): R | undefined => {
+      const result = attempt();
+      if (result !== undefined || !first) return result;
+      first = false;
+      return this.#patience.retry(attempt);
+    };
+    return { handle: this[HANDLE], field, operation, attempt: patiently, inOrder: true };
   }
 
   /** @internal */

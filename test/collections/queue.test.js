@@ -29,6 +29,14 @@ test('waiting puts keep their order, and their items as they were at the call', 
   await Promise.all(puts);
 });
 
+test('a new take does not overtake one that is waiting', async () => {
+  const queue = newQueue();
+  const first = queue.take();
+  queue.putSync(1);
+  queue.putSync(2);
+  assert.deepEqual(await Promise.all([first, queue.take()]), [1, 2]);
+});
+
 test('undefined is an item', async () => {
   const queue = newQueue();
   queue.putSync(undefined);
