@@ -6,18 +6,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { heapStats } from 'onecopy';
 import { KINDS, newRow, Row, State } from './ledger.js';
-import { assertLevel, startCheckedHeap, verifyHeap, withinMs } from './support.js';
+import { assertLevel, bundled, startCheckedHeap, verifyHeap, withinMs } from './support.js';
 import { COUNTED, checkAtRest, FLAGS, generation, open } from './workload.js';
 
 const WORKERS = 8;
 const ROUND = 200;
-const MEAN_GAP_MS = 3;
+const MEAN_GAP_MS = 2;
 
 let ids = 0;
+let entry;
 
 async function startSpare(flags) {
   const row = newRow();
-  const worker = new Worker(new URL('./worker.js', import.meta.url), {
+  const worker = new Worker(entry, {
     workerData: { id: ++ids, row, flags },
   });
   const exited = once(worker, 'exit');
@@ -27,6 +28,12 @@ async function startSpare(flags) {
     Atomics.notify(row, Row.state);
   };
   return { worker, row, exited, become };
+}
+
+/** The place of a worker that has begun its work, or -1. Low places are picked more, so that some workers grow old. */
+function pickVictim(running) {
+  const first = Math.floor(Math.random() ** 3 * WORKERS);
+  return running.findIndex(({ row }, place) => place >= first && Atomics.load(row, Row.operations) > 0);
 }
 
 /** Returns the workers' rows, and how long the terminations took. */
@@ -39,10 +46,11 @@ async function runRound(kills, flags) {
   for (const { become } of running) become(State.running);
   const start = performance.now();
   for (let left = kills; left > 0; left--) {
-    await sleep(Math.random() * 2 * MEAN_GAP_MS);
-    // Only a worker that has begun its work is worth terminating.
-    const place = Math.floor(Math.random() * WORKERS);
-    while (Atomics.load(running[place].row, Row.operations) === 0) await sleep(1);
+    let place;
+    do {
+      await sleep(Math.random() * 2 * MEAN_GAP_MS);
+      place = pickVictim(running);
+    } while (place === -1);
     running[place].worker.terminate();
     running[place] = spares.pop();
     running[place].become(State.running);
@@ -75,6 +83,7 @@ function checkQueue(queue, rows, kills) {
 }
 
 export async function mixed({ count = 10_000, progress }) {
+  entry = await bundled(new URL('./worker.js', import.meta.url));
   startCheckedHeap();
   const all = open();
   all.reloaded.replace(generation(0));

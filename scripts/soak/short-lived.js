@@ -2,9 +2,9 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
-import { isMainThread, Worker } from 'node:worker_threads';
-import { heapStats, Mutex, SnapshotMap } from 'onecopy';
-import { assertLevel, startCheckedHeap, verifyHeap } from './support.js';
+import { Worker } from 'node:worker_threads';
+import { heapStats, SnapshotMap } from 'onecopy';
+import { assertLevel, bundled, startCheckedHeap, verifyHeap } from './support.js';
 
 const ROUND = 100;
 
@@ -13,6 +13,7 @@ const descriptors = () => (process.platform === 'linux' ? readdirSync('/proc/sel
 export async function shortLived({ count = 10_000, progress }) {
   startCheckedHeap();
   const map = new SnapshotMap('visits');
+  const entry = await bundled(new URL('./visitor.js', import.meta.url));
   const memory = [];
   const open = [];
   let started = 0;
@@ -21,7 +22,7 @@ export async function shortLived({ count = 10_000, progress }) {
     const lane = async () => {
       while (started < end) {
         started++;
-        await once(new Worker(new URL(import.meta.url)), 'exit');
+        await once(new Worker(entry), 'exit');
       }
     };
     await Promise.all([lane(), lane()]);
@@ -34,10 +35,4 @@ export async function shortLived({ count = 10_000, progress }) {
   assert.equal(memory.at(-1).threads, 1);
   assert.ok(open.at(-1) <= open[0], `open files rose from ${open[0]} to ${open.at(-1)}`);
   return { workers: started, ...assertLevel(memory) };
-}
-
-if (!isMainThread) {
-  const map = new SnapshotMap('visits');
-  globalThis.neverReleased = [map.snapshot(), new Mutex('never unlocked').tryLock()];
-  map.update((draft) => draft.set('count', (draft.get('count') ?? 0) + 1));
 }

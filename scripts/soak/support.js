@@ -1,4 +1,9 @@
 import assert from 'node:assert/strict';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'rolldown';
 import { attach } from '../../dist/heap/attach.js';
 import { createHeap } from '../../dist/heap/create.js';
 
@@ -7,6 +12,15 @@ export { verifyHeap } from '../../dist/heap/verify.js';
 /** A heap that poisons freed blocks. */
 export function startCheckedHeap(maxBytes) {
   attach(createHeap({ maxBytes, poison: true }));
+}
+
+/** The path of one file that holds a worker's module and all it imports, which starts several times sooner. */
+export async function bundled(url) {
+  const folder = mkdtempSync(join(tmpdir(), 'onecopy-soak-'));
+  process.on('exit', () => rmSync(folder, { recursive: true }));
+  const file = join(folder, 'worker.mjs');
+  await build({ input: fileURLToPath(url), platform: 'node', output: { file } });
+  return file;
 }
 
 /** Turns a hang into a failure. */

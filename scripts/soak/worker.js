@@ -28,6 +28,17 @@ function useQueue(n) {
   lastTaken.set(...item);
 }
 
+const CHOICES = KINDS.length + CHECKED.length + 4;
+
+async function work(choice) {
+  const n = Math.floor(Math.random() * 2 ** 30);
+  if (choice < KINDS.length) count(choice, n);
+  else if (choice < KINDS.length + CHECKED.length) await CHECKED[choice - KINDS.length](all, n, flags);
+  else useQueue(n);
+}
+
+// Without this, most of a short life would go on compiling.
+for (let choice = 0; choice < CHOICES; choice++) await work(choice);
 parentPort.postMessage('ready');
 Atomics.wait(row, Row.state, State.waiting);
 
@@ -35,11 +46,7 @@ const failures = [];
 all.reloaded.keepFresh(() => generation(id), { every: 2, onError: (error) => failures.push(error) });
 
 while (Atomics.load(row, Row.state) === State.running) {
-  const n = Math.floor(Math.random() * 2 ** 30);
-  const choice = Math.floor(Math.random() * (KINDS.length + CHECKED.length + 4));
-  if (choice < KINDS.length) count(choice, n);
-  else if (choice < KINDS.length + CHECKED.length) await CHECKED[choice - KINDS.length](all, n, flags);
-  else useQueue(n);
+  await work(Math.floor(Math.random() * CHOICES));
   if (Atomics.add(row, Row.operations, 1) % 16 === 15) await turn();
   assert.deepEqual(failures, []);
 }

@@ -11,24 +11,21 @@ export const FLAGS = { mutex: 0, fair: 1, reentrant: 2, writer: 3, keyed: 4, wor
 
 export function open() {
   const mutex = new onecopy.Mutex('mutex');
-  const plain = [
-    onecopy.SnapshotMap,
-    onecopy.SnapshotSet,
-    onecopy.AtomicInteger,
-    onecopy.AtomicLong,
-    onecopy.AtomicDouble,
-    onecopy.AtomicBoolean,
-    onecopy.ReentrantMutex,
-    onecopy.KeyedMutex,
-    onecopy.ReadWriteLock,
-    onecopy.ConcurrentMap,
-    onecopy.ConcurrentSet,
-    onecopy.ConcurrentSortedMap,
-    onecopy.ConcurrentSortedSet,
-    onecopy.CopyOnWriteList,
-  ];
   return {
-    ...Object.fromEntries(plain.map((Kind) => [Kind.name, new Kind(Kind.name)])),
+    SnapshotMap: new onecopy.SnapshotMap('SnapshotMap'),
+    SnapshotSet: new onecopy.SnapshotSet('SnapshotSet'),
+    AtomicInteger: new onecopy.AtomicInteger('AtomicInteger'),
+    AtomicLong: new onecopy.AtomicLong('AtomicLong'),
+    AtomicDouble: new onecopy.AtomicDouble('AtomicDouble'),
+    AtomicBoolean: new onecopy.AtomicBoolean('AtomicBoolean'),
+    ReentrantMutex: new onecopy.ReentrantMutex('ReentrantMutex'),
+    KeyedMutex: new onecopy.KeyedMutex('KeyedMutex'),
+    ReadWriteLock: new onecopy.ReadWriteLock('ReadWriteLock'),
+    ConcurrentMap: new onecopy.ConcurrentMap('ConcurrentMap'),
+    ConcurrentSet: new onecopy.ConcurrentSet('ConcurrentSet'),
+    ConcurrentSortedMap: new onecopy.ConcurrentSortedMap('ConcurrentSortedMap'),
+    ConcurrentSortedSet: new onecopy.ConcurrentSortedSet('ConcurrentSortedSet'),
+    CopyOnWriteList: new onecopy.CopyOnWriteList('CopyOnWriteList'),
     mutex,
     fair: new onecopy.Mutex('fair', { fair: true }),
     condition: new onecopy.Condition('condition', mutex),

@@ -1,98 +1,12 @@
-// Every js and ts block in the manual is compiled and run. A block whose first line is `// name.js`, or that is
-// opened as ```csv name.csv, is a file for the page's other blocks. A comment after a console.log is its output.
 import assert from 'node:assert/strict';
-import { execFile } from 'node:child_process';
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { after, before, test } from 'node:test';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
+import { test } from 'node:test';
+import { needsRedis, PAGES, ROOT, testExamples } from './manual.js';
 
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const PAGES = [
-  'README.md',
-  'CONTRIBUTING.md',
-  ...readdirSync(join(ROOT, 'docs')).map((file) => `docs/${file}`),
-].filter((file) => file.endsWith('.md'));
-
-const project = mkdtempSync(join(tmpdir(), 'onecopy-manual-'));
-const node = (args, options) => promisify(execFile)(process.execPath, args, { timeout: 120_000, ...options });
-
-function blocksOf(page) {
-  const text = readFileSync(join(ROOT, page), 'utf8');
-  return [...text.matchAll(/^```(\w+)(?: (\S+))?\n([\s\S]*?)^```$/gm)].map(
-    ({ 1: language, 2: label, 3: code, index }) => {
-      const line = text.slice(0, index).split('\n').length;
-      const isCode = language === 'js' || language === 'ts';
-      const name = label ?? (isCode ? /^\/\/ ([\w./-]+\.[cm]?[jt]s)\b/.exec(code)?.[1] : undefined);
-      return { line, code, isCode, name, file: name ?? (isCode ? `line-${line}.${language}` : undefined) };
-    },
-  );
-}
-
-before(async () => {
-  mkdirSync(join(project, 'node_modules'));
-  for (const name of readdirSync(join(ROOT, 'node_modules'))) {
-    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
-  }
-  symlinkSync(ROOT, join(project, 'node_modules/onecopy'));
-  writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
-  for (const page of PAGES) {
-    for (const { file, code } of blocksOf(page).filter(({ file }) => file !== undefined)) {
-      mkdirSync(dirname(join(project, page, file)), { recursive: true });
-      writeFileSync(join(project, page, file), code, { flag: 'wx' });
-    }
-  }
-  const compilerOptions = {
-    strict: true,
-    target: 'es2022',
-    module: 'nodenext',
-    lib: ['esnext'],
-    types: ['node'],
-    skipLibCheck: true,
-  };
-  writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-  await node([join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', project]).catch(({ stdout }) =>
-    assert.fail(stdout),
-  );
-});
-
-after(() => rmSync(project, { recursive: true, force: true }));
-
-/** Runs a block, with a Redis server of its own if it asks for one. */
-async function run(t, page, { file, code }) {
-  const env = { ...process.env, NODE_TEST_CONTEXT: undefined };
-  if (code.includes('REDIS_URL')) {
-    const server = await (await import('../redis/support/server.js')).startServer();
-    t.after(() => server.stop());
-    env.REDIS_URL = server.url;
-  }
-  return (await node([file.replace(/ts$/, 'js')], { cwd: join(project, page), env })).stdout;
-}
+testExamples(PAGES.filter((page) => !needsRedis(page)));
 
 for (const page of PAGES) {
-  const blocks = blocksOf(page).filter(({ isCode }) => isCode);
-  for (const block of blocks) {
-    const imported = block.name?.replace(/ts$/, 'js');
-    if (imported && blocks.some((other) => other !== block && other.code.includes(imported))) continue;
-    test(`${page}:${block.line} runs and prints what it says`, async (t) => {
-      const printed = (await run(t, page, block)).split('\n');
-      for (const [, expected] of block.code.matchAll(/console\.log\(.*\); \/\/ (.*)/g)) {
-        assert.ok(printed.includes(expected), `"${expected}" is not among:\n${printed.join('\n')}`);
-      }
-    });
-  }
-
   test(`${page} links to files that exist`, () => {
     for (const [, target] of readFileSync(join(ROOT, page), 'utf8').matchAll(
       /\]\((?!https?:|#)([^)#\s]+)[^)]*\)/g,
