@@ -1,6 +1,6 @@
 /**
  * What the working thread tells the process's other threads, and its own successor: one JSON text, hung from
- * the object's cell in the place where `keepFresh` keeps its stamp.
+ * the object's cell.
  *
  * Only the occupant of the WORKING seat writes it, with one exchange, so readers see a whole notice. `held` is
  * written after the version that it describes is published, and names that publication: after a death between
@@ -49,7 +49,6 @@ export interface Notice {
   refusal?: Summary | undefined;
 }
 
-const MARK: string = 'onecopy/redis ';
 const BLANK: Notice = {
   producing: false,
   loading: false,
@@ -71,25 +70,24 @@ export class Bulletin {
 
   /** How many times any thread has called `refresh()`. */
   get requests(): number {
-    const index = this.#handle.cell() + Refresh.BEGUN;
+    const index = this.#handle.cell() + Refresh.REQUESTS;
     return Atomics.load(words, index);
   }
 
   /** Returns the new request's number. */
   request(): number {
-    const index = this.#handle.cell() + Refresh.BEGUN;
+    const index = this.#handle.cell() + Refresh.REQUESTS;
     const number = Atomics.add(words, index, 1) + 1;
     this.wake();
     return number;
   }
 
   read(): Notice {
-    const index = this.#handle.cell() + Refresh.STAMP;
+    const index = this.#handle.cell() + Refresh.NOTICE;
     beginRead();
     try {
       const ref = loadRef(index);
-      const [text] = ref === 0 ? [''] : readTexts(ref, 1);
-      return text.startsWith(MARK) ? JSON.parse(text.slice(MARK.length)) : { ...BLANK };
+      return ref === 0 ? { ...BLANK } : JSON.parse(readTexts(ref, 1)[0]);
     } finally {
       endRead();
     }
@@ -97,8 +95,8 @@ export class Bulletin {
 
   /** Uses the heap's reserve, since a full heap is one of the things to report. */
   post(notice: Notice): void {
-    const index = this.#handle.cell() + Refresh.STAMP;
-    const text = MARK + JSON.stringify(notice);
+    const index = this.#handle.cell() + Refresh.NOTICE;
+    const text = JSON.stringify(notice);
     writeToFree(this.#handle.name, (): void => {
       const ref = writeTexts([text]);
       retire(Atomics.exchange(words, index, ref));

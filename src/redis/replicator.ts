@@ -2,7 +2,7 @@
  * One caller's part in replicating an object. Any number of threads may have one; the occupant of the WORKING
  * seat does the work (shift.ts), and all of them learn of it from the bulletin.
  *
- * Callers with `load` queue for the LOADING seat first. A caller without it gives way while that seat is
+ * Callers with `load` queue for the CANDIDATE seat first. A caller without it gives way while that seat is
  * occupied, so a process is a candidate producer whenever any of its threads can load.
  */
 
@@ -11,8 +11,11 @@ import { waitAsync } from '../heap/waiting.js';
 import { OnecopyError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { printAs, titleOf } from '../platform/inspect.js';
+import { claim, disclaim } from '../refresh/claim.js';
 import { stoppedError } from '../refresh/errors.js';
+import { Journal } from '../refresh/journal.js';
 import { Refresh } from '../refresh/layout.js';
+import { report } from '../refresh/options.js';
 import { Outcome } from '../refresh/outcome.js';
 import type { Refresher } from '../refresh/refresher.js';
 import { Seat } from '../refresh/seat.js';
@@ -35,7 +38,7 @@ export class Replicator implements Refresher<ReplicationStatus> {
   readonly #settings: Settings;
   readonly #bulletin: Bulletin;
   readonly #working: Seat;
-  readonly #loading: Seat;
+  readonly #candidate: Seat;
   readonly #ready: Outcome = new Outcome();
   readonly #stopped: Outcome = new Outcome();
   readonly #stopper: AbortController = new AbortController();
@@ -58,14 +61,17 @@ export class Replicator implements Refresher<ReplicationStatus> {
     this.#settings = settings;
     this.#bulletin = new Bulletin(handle);
     this.#working = new Seat(handle, Refresh.WORKING);
-    this.#loading = new Seat(handle, Refresh.LOADING);
+    this.#candidate = new Seat(handle, Refresh.CANDIDATE);
     this.#failuresBefore = this.#bulletin.read().failures;
+    claim(handle, Refresh.REPLICATING);
+    // What `keepFresh` loaded is about to be replaced, so a later one must load at once and in full.
+    new Journal(handle).restart(host.now());
     if (local.version() !== 0) this.#ready.resolve();
     // Not at once: a caller that goes on to block must hold no seat.
     queueMicrotask((): void => {
       const attempt = (suspicious: boolean): undefined => this.#attend(suspicious);
       const wait = { handle, field: Cell.SIGNAL, operation: 'replicate', attempt, background: true };
-      waitAsync(wait, { signal: this.#stopper.signal }).catch((error: unknown): void => this.#halt(error));
+      waitAsync(wait, { signal: this.#stopper.signal }).catch((error: unknown): void => this.#giveUp(error));
     });
   }
 
@@ -124,6 +130,7 @@ export class Replicator implements Refresher<ReplicationStatus> {
 
   /** Runs whenever the object's signal is raised, and a few times a second besides. */
   #attend(suspicious: boolean): undefined {
+    claim(this.#local.handle, Refresh.REPLICATING);
     this.#contend(suspicious);
     this.#shift?.answer(this.#bulletin.requests);
     if (!this.#ready.pending && this.#requests.size === 0) return;
@@ -141,19 +148,19 @@ export class Replicator implements Refresher<ReplicationStatus> {
   }
 
   #contend(suspicious: boolean): void {
-    const loading = this.#loading;
+    const candidate = this.#candidate;
     if (this.#settings.load !== undefined) {
-      if (!loading.held) {
-        if (!loading.tryTake(suspicious)) return;
+      if (!candidate.held) {
+        if (!candidate.tryTake(suspicious)) return;
         this.#bulletin.wake();
       }
-    } else if (loading.occupied) {
+    } else if (candidate.occupied) {
       // Taking the seat is how its occupant is found to be dead.
-      if (!suspicious || !loading.tryTake(true)) {
+      if (!suspicious || !candidate.tryTake(true)) {
         this.#endShift(stoppedError(this.#local.handle.name));
         return;
       }
-      loading.leave();
+      candidate.leave();
     }
     if (this.#shift === undefined && this.#working.tryTake(suspicious)) {
       this.#shift = new Shift(this.#local, this.#settings);
@@ -171,6 +178,13 @@ export class Replicator implements Refresher<ReplicationStatus> {
     await ending;
   }
 
+  #giveUp(error: unknown): void {
+    const { handle } = this.#local;
+    const expected = this.#stopper.signal.aborted || handle.destroyed;
+    this.#halt(error);
+    if (!expected) report(handle.name, this.#settings.onError, error);
+  }
+
   #halt(reason: unknown): void {
     if (this.#stopper.signal.aborted) return;
     this.#stopper.abort(reason);
@@ -179,6 +193,7 @@ export class Replicator implements Refresher<ReplicationStatus> {
     for (const request of this.#requests.values()) request.reject(reason);
     this.#requests.clear();
     this.#endShift(reason).then((): void => this.#stopped.resolve());
-    this.#loading.leave();
+    this.#candidate.leave();
+    disclaim(this.#local.handle, Refresh.REPLICATING);
   }
 }

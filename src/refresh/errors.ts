@@ -25,6 +25,15 @@ export class LoadError extends OnecopyError {
   }
 }
 
+export class ConflictError extends OnecopyError {
+  constructor(objectName: string) {
+    const message =
+      'keepFresh() and replicate() cannot run on one object at the same time. Stop the other first, in every ' +
+      'thread, or give the loader to replicate() as its load option.';
+    super('ERR_REFRESHER_CONFLICT', objectName, message);
+  }
+}
+
 export function stoppedError(name: string): OnecopyError {
   return new OnecopyError('ERR_STOPPED', name, 'this refresher was stopped. Start a new one to load again.');
 }

@@ -55,8 +55,7 @@ export class Journal {
   }
 
   get stamp(): string | undefined {
-    // Until a load has succeeded here, the word can only hold what a replicator left in it.
-    return this.lastGood === 0 ? undefined : this.#texts(Refresh.STAMP, 1)?.[0];
+    return this.#texts(Refresh.STAMP, 1)?.[0];
   }
 
   /** Why the last load failed. Meaningful while `streak` is not 0. */

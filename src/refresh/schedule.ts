@@ -24,7 +24,8 @@ import { printAs, titleOf } from '../platform/inspect.js';
 import { versionOf } from '../snapshot/edition.js';
 import type { Publisher } from '../snapshot/publisher.js';
 import { Alarm } from './alarm.js';
-import { stalledError, stoppedError } from './errors.js';
+import { claim, disclaim } from './claim.js';
+import { ConflictError, stalledError, stoppedError } from './errors.js';
 import { Journal } from './journal.js';
 import { Refresh } from './layout.js';
 import { becomeLeader, isLeader, leadership, resign, standForLeader } from './leader.js';
@@ -73,6 +74,7 @@ export class Schedule<View> implements Refresher {
     handle.cell();
     requireFunction(handle.name, 'keepFresh()', loader);
     const settings = checkOptions(handle.name, options);
+    claim(handle, Refresh.KEEPING);
     this.#job = { target, loader, settings, journal: new Journal(handle) };
     this.#name = handle.name;
     this.#seat = new Seat(handle, Refresh.LOADING);
@@ -145,17 +147,15 @@ export class Schedule<View> implements Refresher {
       this.#advance(timed);
     } catch (error) {
       if (this.#load === undefined) this.#seat.leave();
-      if (error instanceof DestroyedError) {
-        this.#halt(error);
-      } else {
-        this.#alarm.ringBy(host.now() + INITIAL_PERIOD_MS);
-        report(this.#name, this.#job.settings.onError, error);
-      }
+      if (error instanceof DestroyedError || error instanceof ConflictError) this.#halt(error);
+      else this.#alarm.ringBy(host.now() + INITIAL_PERIOD_MS);
+      if (!(error instanceof DestroyedError)) report(this.#name, this.#job.settings.onError, error);
     }
   }
 
   #advance(timed: boolean): void {
     const { target, journal } = this.#job;
+    claim(target.handle, Refresh.KEEPING);
     if (!this.#joined) this.#join();
     const leads = standForLeader(target.handle, timed);
     this.#answerWaiters();
@@ -292,6 +292,7 @@ export class Schedule<View> implements Refresher {
     this.#requests.clear();
     this.#alarm.cancel();
     this.#stopper.abort(reason);
+    disclaim(target.handle, Refresh.KEEPING);
     if (this.#joined) resign(target.handle);
     if (this.#load === undefined) {
       this.#stopped.resolve();

@@ -15,15 +15,14 @@ import { words } from '../heap/memory.js';
 import { self } from '../heap/self.js';
 import { raise } from '../heap/signal.js';
 import { isAlive, probe } from '../heap/threads.js';
-import { waitAsync } from '../heap/waiting.js';
-import { Refresh } from './layout.js';
+import type { Refresh } from './layout.js';
 
 export class Seat {
   readonly #handle: Handle;
   readonly #field: number;
   #held: boolean = false;
 
-  constructor(handle: Handle, field: Refresh.LOADING | Refresh.WORKING = Refresh.WORKING) {
+  constructor(handle: Handle, field: Refresh.LOADING | Refresh.WORKING | Refresh.CANDIDATE) {
     this.#handle = handle;
     this.#field = field;
   }
@@ -46,18 +45,6 @@ export class Seat {
     if (occupant !== 0 && (suspicious ? probe(occupant) : isAlive(occupant))) return false;
     this.#held = Atomics.compareExchange(words, index, occupant, self.token) === occupant;
     return this.#held;
-  }
-
-  /**
-   * Resolves once this instance has the seat, without keeping the thread alive. Rejects if `signal` aborts
-   * or the object is destroyed first.
-   */
-  async take(signal: AbortSignal): Promise<void> {
-    const attempt = (suspicious: boolean): true | undefined => this.tryTake(suspicious) || undefined;
-    await waitAsync(
-      { handle: this.#handle, field: Cell.SIGNAL, operation: 'take', attempt, background: true },
-      { signal },
-    );
   }
 
   /** Gives the seat up, if this instance has it, and wakes those who wait for it. Never throws. */
