@@ -3,7 +3,7 @@ import { heapStats } from '../heap/stats.js';
 import { requireFunction } from '../platform/checks.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 import type { Loader } from '../refresh/loader.js';
-import { checkDuration } from '../refresh/options.js';
+import { checkDuration, DEFAULT_TIMEOUT_MS } from '../refresh/options.js';
 import type { RefreshStatus } from '../refresh/refresher.js';
 import { Endpoint, type EndpointOptions } from './endpoint.js';
 import { Keys } from './keys.js';
@@ -98,7 +98,7 @@ export function checkSettings(name: string, options: ReplicateOptions<unknown, u
   }
   const period = load === undefined && every === undefined ? Infinity : checkDuration(name, 'every', every);
   const {
-    timeout = 600_000,
+    timeout = DEFAULT_TIMEOUT_MS,
     poll = clamp(period, 10, 1000),
     lease = clamp(3 * period, 3000, 15_000),
     commandTimeout = DEFAULT_COMMAND_TIMEOUT_MS,

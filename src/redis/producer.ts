@@ -6,11 +6,11 @@
  * only a reason to start; what makes a write safe is the token that each script checks (scripts.ts).
  */
 import { randomUUID } from 'node:crypto';
-import { describe, InvalidArgumentError, LimitError } from '../platform/errors.js';
+import { LimitError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { nothingLoadedError, refusedError } from '../refresh/errors.js';
 import { type LoadContext, type Loader, type TargetKind, UNCHANGED } from '../refresh/loader.js';
-import { retryDelay } from '../refresh/options.js';
+import { checkStamp, retryDelay } from '../refresh/options.js';
 import type { Staged } from '../snapshot/publisher.js';
 import { Attempt } from './attempt.js';
 import { type Crew, processName } from './crew.js';
@@ -21,7 +21,6 @@ import { CONFIRM, FAIL, LEAVE, REPORT } from './scripts.js';
 import { redisNow, type State } from './state.js';
 import { type LoadRecord, type Permit, Upload } from './upload.js';
 
-const LONGEST_STAMP: number = 4096;
 /** After this many failures in a row the lease is offered to others, whose source may be in better shape. */
 const FAILURES_BEFORE_YIELDING: number = 3;
 /** How far a lease is stretched for a process that keeps losing it in the middle of a load. */
@@ -248,11 +247,4 @@ export class Producer {
 /** Whether Redis has no version, or has lost one that some process holds. */
 function isLacking({ latest, floor }: State): boolean {
   return latest === 0 || floor > latest;
-}
-
-function checkStamp(name: string, stamp: unknown): string {
-  if (typeof stamp !== 'string')
-    throw new InvalidArgumentError(name, `a stamp must be a string, not ${describe(stamp)}.`);
-  if (stamp.length <= LONGEST_STAMP) return stamp;
-  throw new LimitError(name, `a stamp has at most ${LONGEST_STAMP} characters. Use a hash of it.`);
 }

@@ -5,7 +5,7 @@
  * the verdict of success are one synchronous step that first checks for another verdict, so a load that has
  * timed out or been cancelled publishes nothing, however late it finishes.
  */
-import { describe, InvalidArgumentError, LimitError, TimeoutError } from '../platform/errors.js';
+import { TimeoutError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { versionOf } from '../snapshot/edition.js';
 import type { Publisher, Staged } from '../snapshot/publisher.js';
@@ -19,9 +19,7 @@ import {
   type TargetKind,
   UNCHANGED,
 } from './loader.js';
-import type { Settings } from './options.js';
-
-const LONGEST_STAMP: number = 4096;
+import { checkStamp, type Settings } from './options.js';
 
 /** How long an aborted loader is given to clean up before it is no longer waited for. */
 export const WIND_DOWN_MS: number = 1000;
@@ -116,13 +114,7 @@ export class Load<View> {
     const { target, journal } = this.#job;
     const { name, kind } = target.handle.label;
     const setStamp = (stamp: string): void => {
-      if (typeof stamp !== 'string') {
-        throw new InvalidArgumentError(name, `a stamp must be a string, not ${describe(stamp)}.`);
-      }
-      if (stamp.length > LONGEST_STAMP) {
-        throw new LimitError(name, `a stamp has at most ${LONGEST_STAMP} characters. Use a hash of it.`);
-      }
-      this.#stamp = stamp;
+      this.#stamp = checkStamp(name, stamp);
     };
     const { signal } = this.#aborter;
     return {

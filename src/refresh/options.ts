@@ -1,11 +1,12 @@
 /** Checking a refresher's options, and what follows from them: retry delays and where errors go. */
 import { requireFunction } from '../platform/checks.js';
-import { describe, InvalidArgumentError } from '../platform/errors.js';
+import { describe, InvalidArgumentError, LimitError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { LoadError, summarize } from './errors.js';
 import type { RefreshOptions } from './refresher.js';
 
-const DEFAULT_TIMEOUT_MS: number = 600_000;
+export const DEFAULT_TIMEOUT_MS: number = 600_000;
+const LONGEST_STAMP: number = 4096;
 const FIRST_RETRY_MS: number = 500;
 const SHORT_PERIOD_RETRY_MS: number = 30_000;
 const LONGEST_RETRY_MS: number = 300_000;
@@ -19,6 +20,14 @@ export interface Settings<View> extends RefreshOptions<View> {
 export function checkDuration(name: string, option: string, ms: unknown): number {
   if (typeof ms === 'number' && ms > 0) return ms;
   throw new InvalidArgumentError(name, `${option} must be more than 0 milliseconds, not ${describe(ms)}.`);
+}
+
+export function checkStamp(name: string, stamp: unknown): string {
+  if (typeof stamp !== 'string') {
+    throw new InvalidArgumentError(name, `a stamp must be a string, not ${describe(stamp)}.`);
+  }
+  if (stamp.length <= LONGEST_STAMP) return stamp;
+  throw new LimitError(name, `a stamp has at most ${LONGEST_STAMP} characters. Use a hash of it.`);
 }
 
 export function checkOptions<View>(name: string, options: RefreshOptions<View>): Settings<View> {
