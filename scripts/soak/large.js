@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { isMainThread, Worker, workerData } from 'node:worker_threads';
 import { heapStats, SnapshotMap } from 'onecopy';
 import { startCheckedHeap, verifyHeap } from './support.js';
-import { CHECKED, COUNTED, checkAtRest, FLAGS, generation, open } from './workload.js';
+import { CHECKED, COUNTED, checkAtRest, FLAGS, generation, LOCKING, open } from './workload.js';
 
 const GIB = 2 ** 30;
 const ENTRY_BYTES = 4096;
@@ -24,7 +24,7 @@ async function useEverything() {
   all.reloaded.replace(generation(0));
   for (let n = 0; n < ROUNDS; n++) {
     for (const { add } of Object.values(COUNTED)) add(all, n);
-    for (const operation of CHECKED) await operation(all, n, flags);
+    for (const operation of [...CHECKED, ...LOCKING]) await operation(all, n, flags);
     all.queue.putSync([n]);
     assert.deepEqual(all.queue.takeSync(), [n]);
   }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { setImmediate as turn } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { KINDS, Row, State } from './ledger.js';
-import { CHECKED, COUNTED, generation, open } from './workload.js';
+import { CHECKED, COUNTED, generation, LOCKING, open } from './workload.js';
 
 const { id, row, flags } = workerData;
 const all = open();
@@ -28,12 +28,14 @@ function useQueue(n) {
   lastTaken.set(...item);
 }
 
-const CHOICES = KINDS.length + CHECKED.length + 4;
+// Lock users spend most of their time waiting for the dead, so half of the workers keep to the data.
+const operations = id % 2 === 0 ? CHECKED : [...CHECKED, ...LOCKING];
+const CHOICES = KINDS.length + operations.length + 4;
 
 async function work(choice) {
   const n = Math.floor(Math.random() * 2 ** 30);
   if (choice < KINDS.length) count(choice, n);
-  else if (choice < KINDS.length + CHECKED.length) await CHECKED[choice - KINDS.length](all, n, flags);
+  else if (choice < KINDS.length + operations.length) await operations[choice - KINDS.length](all, n, flags);
   else useQueue(n);
 }
 

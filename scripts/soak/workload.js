@@ -137,7 +137,7 @@ export const COUNTED = {
   },
 };
 
-/** Operations that check themselves. */
+/** Operations on data that check themselves. */
 export const CHECKED = [
   ...['ConcurrentMap', 'ConcurrentSet', 'ConcurrentSortedMap', 'ConcurrentSortedSet'].map(
     (kind) => (all, n) => churn(all[kind], n),
@@ -148,6 +148,10 @@ export const CHECKED = [
   async (all, n) => assert.equal(await all.cache.get(n % KEYS), textOf(n % KEYS)),
   (all, n) => all.cache.invalidate(n % KEYS),
   (all, n) => all.AtomicBoolean.compareAndSet(n % 2 === 0, n % 2 === 1),
+];
+
+/** The same, on locks and synchronizers. */
+export const LOCKING = [
   (all, _, flags) => all.mutex.runSync((guard) => exclusively(flags, FLAGS.mutex, guard)),
   (all, _, flags) => all.fair.run((guard) => exclusively(flags, FLAGS.fair, guard)),
   (all, _, flags) =>
