@@ -232,7 +232,7 @@ export function board(ticket: Ticket, stalls: () => readonly Ticket[]): void {
   ticket.beganAt = cache.clock === undefined ? ticket.boardedAt : host.now();
   cache.cell();
   ticket.hash = stage(cache.name, ticket.key);
-  writeEvicting(cache, (): void => {
+  writeEvicting(cache, ticket.boardedAt, (): void => {
     reserveHolding();
     const fresh = makeFlight(ticket.hash);
     const cell = lock(cache);

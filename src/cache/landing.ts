@@ -55,7 +55,7 @@ export function landValue(ticket: Ticket, loaded: unknown): unknown {
   const now = cache.now();
   const value = encode(cache.name, loaded);
   stage(cache.name, ticket.key);
-  return writeEvicting(cache, (): unknown => {
+  return writeEvicting(cache, now, (): unknown => {
     if (loaded === undefined) {
       land(ticket, FlightState.LOADED, 0, (cell: number): unknown => removeEntry(cell, hash, now));
       return undefined;

@@ -12,6 +12,7 @@ import { retain, scoped } from '../heap/blocks.js';
 import { latch, unlatch } from '../heap/latch.js';
 import { Cell, Format, Header, type Ref } from '../heap/layout.js';
 import { bytesOf, loadRef, tiny, words } from '../heap/memory.js';
+import { withWritersStopped } from '../heap/recovery.js';
 import { write } from '../heap/sections.js';
 import { DestroyedError, HeapFullError } from '../platform/errors.js';
 import { firstDue, schedule, unschedule } from './deadlines.js';
@@ -38,6 +39,8 @@ import {
 const EXPIRED_PER_WRITE: number = 8;
 /** A full heap costs a pause for all writers, so the cache then gives up this share, to make that rare. */
 const SHED_SHARE: number = 1 / 16;
+/** Other threads may take the room that one makes, so it tries again; but they may also refill it for ever. */
+const MAX_SHED_ROUNDS: number = 64;
 
 /** How many entries a long job removes before it lets other writers in. */
 export function batchSize(): number {
@@ -210,14 +213,15 @@ export function clear(cache: Local): void {
   });
 }
 
-/** Evicts about `bytes`, or all there is. */
-function shed(cache: Local, bytes: number): void {
+/** Removes about `bytes`, or all there is, starting with what has expired. */
+function shed(cache: Local, now: number, bytes: number): void {
   for (let owed = bytes; owed > 0; ) {
     locked(cache, (cell: number): void => {
       drainLanes(cell, cache.lane, onHit);
       for (let left = batchSize(); left > 0 && owed > 0 && words[cell + Cache.SIZE] > 0; left--) {
         const before = doubleAt(cell + Cache.BYTES);
-        evict(cell, 0);
+        if (firstDue(cell, now) !== 0) expireDue(cell, now, 1);
+        else evict(cell, 0);
         owed -= before - doubleAt(cell + Cache.BYTES);
       }
       if (words[cell + Cache.SIZE] === 0) owed = 0;
@@ -226,18 +230,35 @@ function shed(cache: Local, bytes: number): void {
   }
 }
 
+/** Whether the heap would lack room for `bytes` even if the cache were empty. */
+function isHopeless(cache: Local, bytes: number): boolean {
+  const cell = cache.handle.cell();
+  // While others write, room may be in entries that are not stored yet, or are removed but not freed yet.
+  return withWritersStopped((): boolean => {
+    const free = (words[Header.CEILING] - words[Header.USED]) * Format.UNIT_BYTES;
+    return words[cell + Cache.UNSOUND] === 0 && bytes > doubleAt(cell + Cache.BYTES) + free;
+  });
+}
+
 /** As `write`, but a full heap costs the cache entries before it costs the caller an error. */
-export function writeEvicting<R>(cache: Local, step: () => R): R {
-  for (let eagerness = 1; ; eagerness *= 2) {
+export function writeEvicting<R>(cache: Local, now: number, step: () => R): R {
+  let evictionsWhenEmpty: number | undefined;
+  for (let round = 0; ; round++) {
     try {
       return write(cache.name, step);
     } catch (error) {
-      if (!(error instanceof HeapFullError)) throw error;
-      const held = locked(cache, (cell: number): number => doubleAt(cell + Cache.BYTES));
-      const free = (words[Header.CEILING] - Atomics.load(words, Header.USED)) * Format.UNIT_BYTES;
+      if (!(error instanceof HeapFullError) || round === MAX_SHED_ROUNDS) throw error;
+      const wanted = error.requestedBytes;
+      const [held, evictions] = locked(cache, (cell: number): number[] => [
+        doubleAt(cell + Cache.BYTES),
+        doubleAt(cell + Cache.EVICTIONS),
+      ]);
       // Nothing is given up for a value that an empty cache would have no room for either.
-      if (held === 0 || error.requestedBytes > held + free) throw error;
-      shed(cache, eagerness * Math.max(error.requestedBytes, held * SHED_SHARE));
+      if (wanted > held && isHopeless(cache, wanted)) throw error;
+      // Another thread may have emptied it since the attempt. If not, no gap in the heap is wide enough.
+      if (held === 0 && evictions === evictionsWhenEmpty) throw error;
+      evictionsWhenEmpty = held === 0 ? evictions : undefined;
+      shed(cache, now, Math.min(held, 2 ** round * Math.max(wanted, held * SHED_SHARE)));
     }
   }
 }

@@ -29,7 +29,7 @@ export function setValue(cache: Local, key: Key, given: unknown, ttl: number | u
     invalidateKey(cache, key);
     return;
   }
-  writeEvicting(cache, (): void => {
+  writeEvicting(cache, now, (): void => {
     const entry = makeEntry(cell, draft);
     lock(cache);
     overrule(cell, hash);

@@ -1,6 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { AtomicReference } from 'onecopy';
+import { makeEntry } from '../../dist/cache/entry.js';
+import { lock, putEntry, unlock, writeEvicting } from '../../dist/cache/store.js';
+import { stage } from '../../dist/cache/table.js';
+import { allocate } from '../../dist/heap/blocks.js';
+import { HANDLE } from '../../dist/heap/shared-object.js';
+import { encode } from '../../dist/values/encode.js';
 import { useTestHeap } from '../support/heap.js';
 import { newCache } from './support.js';
 
@@ -54,4 +60,41 @@ test('a value that the heap could never hold fails, and costs no entry', async (
   await Promise.all([1, 2].map(() => assert.rejects(cache.get('b'), { code: 'ERR_HEAP_FULL' })));
   assert.equal(cache.getIfPresent('a'), 1);
   ballast.destroy();
+});
+
+test('a full heap costs expired entries before live ones', () => {
+  let now = 0;
+  const cache = newCache({ clock: () => now });
+  const value = 'x'.repeat(HEAP_BYTES / 100);
+  for (let key = 0; key < 85; key++) cache.set(key, value, key < 20 ? {} : { ttl: 5 });
+  now = 5;
+  cache.set('large', 'x'.repeat(HEAP_BYTES * 0.15));
+  const { size, evictions, expirations } = cache.stats();
+  assert.deepEqual([size, evictions, expirations], [21, 0, 65]);
+});
+
+test('a value that fits no gap fails, however often the cache is refilled', () => {
+  const cache = newCache();
+  const parts = Array.from(
+    { length: 14 },
+    (_, i) => new AtomicReference(`part ${i}`, 'x'.repeat(HEAP_BYTES / 20)),
+  );
+  for (const part of parts.filter((_, i) => i % 2 === 0)) part.destroy();
+  const local = cache[HANDLE].local;
+  // Stands for other threads: an entry arrives just before each attempt to allocate.
+  let attempts = 0;
+  const step = () => {
+    assert.ok(++attempts < 1000, 'it never gives up');
+    const entry = makeEntry(local.cell(), {
+      hash: stage('', attempts),
+      value: encode('', 1),
+      now: 0,
+      ttl: Infinity,
+    });
+    putEntry(lock(local), local.lane, entry, 0);
+    unlock(local.cell());
+    allocate(HEAP_BYTES / 10, 0);
+  };
+  assert.throws(() => writeEvicting(local, 0, step), { code: 'ERR_HEAP_FULL' });
+  for (const part of parts) part.destroy();
 });
