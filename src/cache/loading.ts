@@ -1,8 +1,15 @@
 /** A miss from start to finish: board, then run the loader or wait for whoever does. */
 import { words } from '../heap/memory.js';
 import { raise } from '../heap/signal.js';
-import { isAlive, probe } from '../heap/threads.js';
-import { type AsyncWaitOptions, type Wait, type WaitOptions, waitAsync, waitSync } from '../heap/waiting.js';
+import { isAlive, probe, slotNumberOf } from '../heap/threads.js';
+import {
+  type AsyncWaitOptions,
+  SLICE_MS,
+  type Wait,
+  type WaitOptions,
+  waitAsync,
+  waitSync,
+} from '../heap/waiting.js';
 import { isThenable } from '../platform/checks.js';
 import { describe, OnecopyError, TimeoutError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
@@ -94,6 +101,15 @@ function enter(ticket: Ticket, blocking: boolean): void {
   throw new OnecopyError('ERR_DEADLOCK', cache.name, message);
 }
 
+/** A probe can cost a system call, so all of a thread's waiters for one owner share one in each slice. */
+function seemsAlive({ probedAt }: Local, owner: number, suspicious: boolean): boolean {
+  if (!suspicious) return isAlive(owner);
+  const [slot, now] = [slotNumberOf(owner), host.now()];
+  if (now - (probedAt.get(slot) ?? Number.NEGATIVE_INFINITY) < SLICE_MS / 2) return isAlive(owner);
+  probedAt.set(slot, now);
+  return probe(owner);
+}
+
 /** A wait that ends when the ticket has a value or has become the leader, or when `isOver` says so. */
 function following(ticket: Ticket, blocking: boolean, isOver?: () => boolean): Wait<true> {
   const { handle } = ticket.cache;
@@ -108,7 +124,7 @@ function following(ticket: Ticket, blocking: boolean, isOver?: () => boolean): W
         ticket.value = GAVE_UP;
         break;
       }
-      if ((suspicious ? probe : isAlive)(ownerOf(ticket.flight))) return undefined;
+      if (seemsAlive(ticket.cache, ownerOf(ticket.flight), suspicious)) return undefined;
       guarded(ticket, (): void => enter(ticket, blocking));
     }
     return true;

@@ -53,6 +53,9 @@ export class Local {
   /** Keys for which a refresh is about to be tried. */
   readonly queued: Set<Key> = new Set();
 
+  /** When waiters last asked the runtime about each thread slot's owner. */
+  readonly probedAt: Map<number, number> = new Map();
+
   constructor(handle: Handle) {
     this.handle = handle;
     this.name = handle.name;

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LoadingCache, OnecopyError } from 'onecopy';
 import { withWritersStopped } from '../../dist/heap/recovery.js';
+import { host } from '../../dist/platform/host.js';
 import { uniqueName, useTestHeap, verifyHeap } from '../support/heap.js';
 import { inThread, sharedInts, spawn } from '../support/threads.js';
 import { manualLoader, newCache, until, verifyCache } from './support.js';
@@ -117,6 +118,19 @@ test('when the loading thread dies, exactly one waiter takes over', async () => 
   assert.throws(() => cache.getSync('a', { timeout: 30 }), { code: 'ERR_TIMEOUT' });
   await victim.kill();
   assert.deepEqual([await Promise.all(waiters), loads[0]], [[0, 0, 0, 0], 1]);
+});
+
+test('a crowd of waiters asks after the loading thread no more often than one would', async (t) => {
+  const cache = newCache({ load: () => 'taken over' });
+  const victim = await stuckLoader(cache.name);
+  const waiters = Array.from({ length: 1000 }, () => cache.get('a'));
+  const { mock } = t.mock.method(host, 'isGone');
+  const began = performance.now();
+  await until(() => mock.callCount() >= 3);
+  const [probes, elapsed] = [mock.callCount(), performance.now() - began];
+  await victim.kill();
+  assert.deepEqual(new Set(await Promise.all(waiters)), new Set(['taken over']));
+  assert.ok(probes <= 1 + elapsed / 5, `${probes} system calls in ${elapsed} ms`);
 });
 
 test("a dead thread's flight is cleared though nobody asks for its key", async () => {
