@@ -3,13 +3,13 @@ import type { CellSpec, Handle } from '../heap/handle.js';
 import type { Ref } from '../heap/layout.js';
 import { words } from '../heap/memory.js';
 import { write } from '../heap/sections.js';
-import { describe, InvalidArgumentError } from '../platform/errors.js';
+import { describe, InvalidArgumentError, OnecopyError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import type { Key } from '../values/types.js';
 import type { Ticket } from './flights.js';
 import { claimLane } from './lanes.js';
 import { Cache, setDouble } from './layout.js';
-import { type CacheSettings, checkOptions } from './options.js';
+import { type CacheSettings, checkOptions, REPLACED_CLOCK } from './options.js';
 import { emptyTable } from './table.js';
 
 /** `callbacks` names the options that `kind` takes beyond the settings. */
@@ -64,8 +64,18 @@ export class Local {
   /** As `Handle.cell`, and makes sure of the lane. Call it outside any section. */
   cell(): number {
     const cell = this.handle.cell();
-    if (this.lane === 0) this.lane = write(this.name, (): number => claimLane(cell));
+    if (this.lane === 0) this.#join(cell);
     return cell;
+  }
+
+  #join(cell: number): void {
+    const { settings } = this.handle.label;
+    // By the real time this thread would return expired entries, or expire everyone's live ones.
+    if (this.clock === undefined && settings.includes(REPLACED_CLOCK)) {
+      const message = `already exists with ${settings}. Give this thread the same settings and clock.`;
+      throw new OnecopyError('ERR_SETTINGS_CONFLICT', this.name, message);
+    }
+    this.lane = write(this.name, (): number => claimLane(cell));
   }
 
   /** The time by the cache's clock, which may be user code. */

@@ -24,7 +24,7 @@ export interface CacheSettings {
 export interface LoadingCacheOptions<K, V> extends CacheSettings {
   /** Runs in the thread that missed, with no lock held. */
   readonly load?: CacheLoader<K, V> | undefined;
-  /** Told of a failed load that no caller waits for, such as a refresh. By default a warning is emitted. */
+  /** Told of a failed refresh, or a failed load that `getSync` could not wait for. By default a warning is emitted. */
   readonly onError?: ((error: unknown, key: K) => void) | undefined;
 }
 
@@ -39,6 +39,9 @@ export interface CacheSetOptions {
   /** Milliseconds after which this entry expires, instead of `expireAfterWrite`. It may be `Infinity`. */
   readonly ttl?: number | undefined;
 }
+
+/** How the settings' text says that the cache has a `clock`. */
+export const REPLACED_CLOCK: string = 'a replaced clock';
 
 const BOUNDS: readonly ('maxEntries' | 'maxBytes')[] = ['maxEntries', 'maxBytes'];
 const DURATIONS: readonly ('expireAfterWrite' | 'expireAfterAccess' | 'refreshAfterWrite')[] = [
@@ -81,7 +84,7 @@ export function checkOptions(name: string, options: CacheSettings, callbacks: re
   const settings = [...BOUNDS, ...DURATIONS].flatMap((option: keyof CacheSettings): string[] =>
     Number.isFinite(options[option]) ? [`${option} ${options[option]}`] : [],
   );
-  if (options.clock !== undefined) settings.push('a replaced clock');
+  if (options.clock !== undefined) settings.push(REPLACED_CLOCK);
   return settings.join(', ');
 }
 

@@ -140,3 +140,14 @@ test('a clock that fails during a load strands nobody', async () => {
   for (const { reason } of await Promise.allSettled(waiters)) assert.match(reason.message, /clock must/);
   time.now = 2000;
 });
+
+test('a thread without the clock cannot open a cache whose clock is replaced', async () => {
+  const { cache } = timedCache({ expireAfterWrite: 100 });
+  cache.set('a', 1);
+  await inThread(({ onecopy, assert, data }) => {
+    const refusal = { code: 'ERR_SETTINGS_CONFLICT', message: /clock/ };
+    assert.throws(() => new onecopy.LoadingCache(data).cleanUp(), refusal);
+    const same = new onecopy.LoadingCache(data, { expireAfterWrite: 100, clock: () => 1000 });
+    assert.deepEqual([same.size, new onecopy.LoadingCache(data).size], [1, 1]);
+  }, cache.name);
+});
