@@ -232,7 +232,8 @@ export function refreshNow(cache: Local, key: Key, load: Load, report: Report | 
 
 /** As `refreshNow`, once the caller has its answer. */
 export function refreshSoon(cache: Local, key: Key, load: Load, report: Report | undefined): void {
-  if (cache.queued.has(key)) return;
+  // A thread that never yields must not collect keys for ever. One that is left out waits for its next read.
+  if (cache.queued.has(key) || cache.queued.size >= words[cache.handle.at + Cache.SIZE]) return;
   cache.queued.add(key);
   queueMicrotask((): void => {
     cache.queued.delete(key);

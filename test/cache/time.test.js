@@ -151,3 +151,18 @@ test('a thread without the clock cannot open a cache whose clock is replaced', a
     assert.deepEqual([same.size, new onecopy.LoadingCache(data).size], [1, 1]);
   }, cache.name);
 });
+
+test('a thread that never yields queues no more refreshes than there are entries', async (t) => {
+  const { time, cache } = timedCache({ maxEntries: 10, refreshAfterWrite: 1, load: () => 'new' });
+  const { mock } = t.mock.method(globalThis, 'queueMicrotask');
+  for (let key = 0; key < 1000; key++) {
+    cache.set(key, 'old');
+    time.now += 1;
+    cache.getIfPresent(key);
+  }
+  assert.equal(mock.callCount(), 10);
+  await turn();
+  await cache.get(999);
+  await turn();
+  assert.equal(cache.getIfPresent(999), 'new');
+});
