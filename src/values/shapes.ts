@@ -96,8 +96,8 @@ function branch(node: Prefix, key: string): Prefix {
 
 function intern(keys: readonly string[]): number {
   const text = JSON.stringify(keys);
-  // Integer keys come first, and mark an object as a dictionary.
-  if (text.length > Shapes.MAX_TEXT || /^\["\d+"/.test(text)) return NO_SHAPE;
+  // Integer keys mark an object as a dictionary. A proxy can list them anywhere, and `learn` would move them.
+  if (text.length > Shapes.MAX_TEXT || /[[,]"\d+"/.test(text)) return NO_SHAPE;
   try {
     return write(undefined, (): number => findOrAdd(text));
   } catch (error) {

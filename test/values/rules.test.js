@@ -9,6 +9,15 @@ const map = new SnapshotMap('values');
 const store = (value) => map.replace([['key', value]]) && map.get('key');
 const nested = (depth) => Array.from({ length: depth }).reduce((inner) => [inner], 0);
 
+// First, because a later test fills the table of shapes.
+test('fields stay with their keys when a proxy lists them in an order of its own', () => {
+  const ordered = new Proxy({ name: 'text', 1: 'one' }, { ownKeys: () => ['name', '1'] });
+  for (let i = 0; i < 5; i++) {
+    assert.deepEqual(store(ordered), { name: 'text', 1: 'one' });
+    assert.equal(map.getIn('key', ['name']), 'text');
+  }
+});
+
 test('what is not data is refused with its path', () => {
   const cycle = { inner: {} };
   cycle.inner.outer = cycle;
