@@ -72,6 +72,18 @@ function foreignBuiltin(prototype: object): Builtin {
   return builtin;
 }
 
+/** Whether `bytesIn` can read it: false for a proxy, and once its buffer has been transferred. */
+export function hasBytes(binary: object): boolean {
+  try {
+    // `new Uint8Array` would take anything else for an empty list.
+    if (!ArrayBuffer.isView(binary)) new DataView(binary as ArrayBuffer);
+    else if (binary.byteLength === 0) bytesIn(binary);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** The bytes of an `ArrayBuffer` or a typed array, not copied. */
 export function bytesIn(binary: object): Uint8Array {
   return ArrayBuffer.isView(binary)

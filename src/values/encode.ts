@@ -1,7 +1,7 @@
 /** Values to bytes (see format.ts). Encoding runs getters, which are user code, so never do it in a section. */
 import { describe, LimitError, quote, UnshareableValueError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
-import { Builtin, builtinOf, bytesIn } from './builtins.js';
+import { Builtin, builtinOf, bytesIn, hasBytes } from './builtins.js';
 import { MAX_DEPTH, MAX_VALUE_BYTES, offsetsFor, placeOf, Tag, Value } from './format.js';
 import { NO_SHAPE, shapeFor } from './shapes.js';
 import { Sink } from './sink.js';
@@ -150,7 +150,7 @@ export class Encoder {
     refuseSymbolKeys(value);
     if (builtin <= Builtin.BARE_OBJECT) this.#record(value as Record<string, unknown>, builtin);
     else if (builtin === Builtin.ARRAY) this.#array(value as unknown[]);
-    else if (builtin >= Builtin.BINARY) this.#binary(builtin - Builtin.BINARY, bytesIn(value));
+    else if (builtin >= Builtin.BINARY) this.#binary(builtin - Builtin.BINARY, value);
     else this.#special(value, builtin);
     ancestors.pop();
   }
@@ -235,7 +235,9 @@ export class Encoder {
     if (Object.values(value).length > present) refuseProperty(Object.keys(value)[present], 'an array');
   }
 
-  #binary(type: number, content: Uint8Array): void {
+  #binary(type: number, value: object): void {
+    if (!hasBytes(value)) throw new Refusal('binary data that was transferred or is behind a proxy');
+    const content = bytesIn(value);
     const at = this.#open(Tag.BINARY, Value.BINARY_BYTES + content.length);
     this.sink.bytes[at + Value.BINARY_TYPE] = type;
     this.sink.bytes.set(content, at + Value.BINARY_BYTES);

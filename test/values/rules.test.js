@@ -120,3 +120,11 @@ test('objects used as dictionaries do not grow the heap without end', () => {
   const first = churn(0);
   assert.ok(churn(15_000) - first < 2000);
 });
+
+test('binary data whose bytes cannot be read is refused, and not stored as empty', () => {
+  const detached = new ArrayBuffer(4);
+  structuredClone(detached, { transfer: [detached] });
+  for (const data of [new Proxy(new ArrayBuffer(4), {}), new Proxy(new Uint8Array(4), {}), detached]) {
+    assert.throws(() => store({ data }), { name: 'UnshareableValueError', path: '.data' });
+  }
+});
