@@ -5,8 +5,9 @@
 import { scoped } from '../heap/blocks.js';
 import type { Handle } from '../heap/handle.js';
 import type { Ref } from '../heap/layout.js';
-import { ints, wordOf } from '../heap/memory.js';
-import { write } from '../heap/sections.js';
+import { ints, unitsOf, wordOf } from '../heap/memory.js';
+import { write, writeToFree } from '../heap/sections.js';
+import { HeapFullError } from '../platform/errors.js';
 import { decode } from '../values/decode.js';
 import { decodeReusable } from '../values/reusable.js';
 import type { Sink } from '../values/sink.js';
@@ -24,16 +25,27 @@ export function valueOfEdition(edition: number): number {
   return (edition + Edition.BODY) * 4;
 }
 
+/** Runs a step that publishes `encoded`. In a full heap, a value no larger than the old may use the reserve. */
+function writeValue<R>(handle: Handle, encoded: Sink, step: () => R): R {
+  handle.cell();
+  try {
+    return write(handle.name, step);
+  } catch (error) {
+    const shrinks = (edition: number): boolean =>
+      Edition.BODY + encoded.words <= wordOf(unitsOf(edition / 2));
+    if (!(error instanceof HeapFullError && readCurrent(handle, shrinks))) throw error;
+    return writeToFree(handle.name, step);
+  }
+}
+
 /** As `publish` in edition.ts, for an encoded value. */
 export function publishValue(handle: Handle, encoded: Sink, expected: number): number {
-  handle.cell();
-  return write(handle.name, (): number => publish(handle, scoped(allocateValue(encoded)), expected));
+  return writeValue(handle, encoded, (): number => publish(handle, scoped(allocateValue(encoded)), expected));
 }
 
 /** As `publishValue`, but gives the value as a reader would get it, or `undefined` if it was not published. */
 export function publishAndRead(handle: Handle, encoded: Sink, expected: number): [unknown] | undefined {
-  handle.cell();
-  return write(handle.name, (): [unknown] | undefined => {
+  return writeValue(handle, encoded, (): [unknown] | undefined => {
     const next = scoped(allocateValue(encoded));
     const value = decode(valueOfEdition(wordOf(next)));
     return publish(handle, next, expected) === 0 ? undefined : [value];

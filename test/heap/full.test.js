@@ -74,3 +74,22 @@ test('a heap filled to the brim can be read, joined and emptied', async () => {
   map.replace([]);
   assert.ok(heapStats().liveBytes < 0.02 * MAX_BYTES);
 });
+
+test('a reference in a full heap can be given a smaller value, which makes room', () => {
+  const [large, small] = [open(AtomicReference), open(AtomicReference)];
+  large.set('x'.repeat(MAX_BYTES / 2));
+  const fill = () => {
+    for (const length of [10_000, 300]) {
+      assert.throws(() => {
+        for (;;) open(AtomicReference).set('x'.repeat(length));
+      }, HeapFullError);
+    }
+  };
+  fill();
+  assert.throws(() => small.set('y'.repeat(2000)), HeapFullError);
+  assert.equal(large.updateAndGet((text) => text.slice(0, 50_000)).length, 50_000);
+  fill();
+  large.set('z'.repeat(2000));
+  small.set('y'.repeat(2000));
+  assert.deepEqual([large.get(), small.get()], ['z'.repeat(2000), 'y'.repeat(2000)]);
+});
