@@ -12,6 +12,8 @@ export interface Source {
   readonly name: string;
   /** Whether `table` would succeed. */
   readonly usable: boolean;
+  /** How often the table was swapped for an empty one, whose ordinals start again. */
+  readonly clears: number;
   /** The table's first word. Throws once it may not be used. Call it again after any user code. */
   table(): number;
 }
@@ -22,6 +24,7 @@ export class Lease implements Source {
 
   readonly name: string;
   readonly version: number;
+  readonly clears: number = 0;
   readonly #handle: Handle;
   #pin: Pin | undefined;
   #watched: boolean = false;
@@ -78,11 +81,19 @@ export class Lease implements Source {
   }
 }
 
-/** What `read` makes of each entry, in insertion order. `owned` is released when the walk ends. */
+/**
+ * What `read` makes of each entry, in insertion order. `owned` is released when the walk ends. Closing a
+ * generator that has not started runs no `finally`, so a walk that owns a lease begins with an empty step.
+ */
 export function* walk<T>(source: Source, read: (entry: number) => T, owned?: Lease): Generator<T, undefined> {
   try {
-    for (let ordinal = 0; ; ordinal++) {
+    if (owned !== undefined) yield undefined as T;
+    for (let ordinal = 0, { clears } = source; ; ordinal++) {
       const table = source.table();
+      if (clears !== source.clears) {
+        clears = source.clears;
+        ordinal = 0;
+      }
       if (ordinal >= words[table + Table.ORDINALS]) return undefined;
       const location = locationOf(table, ordinal);
       if (location !== 0) yield read(entryAt(table, location));
@@ -95,5 +106,7 @@ export function* walk<T>(source: Source, read: (entry: number) => T, owned?: Lea
 /** Walks the edition that is current now. */
 export function walkCurrent<T>(handle: Handle, read: (entry: number) => T): Generator<T, undefined> {
   const lease = new Lease(handle).watched();
-  return walk(lease, read, lease);
+  const steps = walk(lease, read, lease);
+  steps.next();
+  return steps;
 }

@@ -15,6 +15,7 @@ import type { Source } from './source.js';
 /** The table behind a draft. */
 export class Revision implements Source {
   readonly name: string;
+  clears: number = 0;
   readonly #base: number;
   #proof: Proof;
   #open: boolean = true;
@@ -48,6 +49,7 @@ export class Revision implements Source {
     this.table();
     const old = this.#proof;
     this.#proof = emptyTable(old.handle);
+    this.clears++;
     old.discard();
   }
 
