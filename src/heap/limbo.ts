@@ -18,8 +18,8 @@ import { noteLeak, releaseAll, tryAllocateReserved } from './blocks.js';
 import { lockHeap, unlockHeap } from './free-space.js';
 import { Block, Header, type Ref, Slot, Workspace } from './layout.js';
 import { catchUp, tiny, unitsOf, wordOf, words } from './memory.js';
-import { allPins } from './pin-table.js';
-import { self } from './self.js';
+import { allPins, placesScanned } from './pin-table.js';
+import { onDetach, self } from './self.js';
 import { slotAt, slotsEnd } from './threads.js';
 
 /** A list of retired references. It is an ordinary block, so releasing the first releases them all. */
@@ -29,6 +29,14 @@ const enum Batch {
 }
 
 const LARGEST_BATCHED_UNITS: number = 512;
+const PINS_PER_WRITE: number = 64;
+
+/** How many more of this thread's writes leave their garbage to a later drain. */
+let drainsToSkip: number = 0;
+
+onDetach((): void => {
+  drainsToSkip = 0;
+});
 
 /**
  * Gives up the count of a reference that was just taken out of a shared word, and tries to free it as this
@@ -111,11 +119,22 @@ export function drain(): number {
   return laggard;
 }
 
+/**
+ * Drains at the end of a write. A drain looks at every pin, so where there are many, several writes share one.
+ * The heap never grows for that: `collect` always drains first.
+ */
+export function drainIfDue(): void {
+  self.drainWanted = false;
+  if (drainsToSkip === 0) drain();
+  else drainsToSkip--;
+}
+
 /** Releases references whose grace period is over. Those that are pinned go round again. */
 export function releaseRipe(ripe: Ref[]): void {
   if (ripe.length === 0) return;
   const spared: Ref[] = [];
   releaseAll(ripe, allPins(), spared);
+  drainsToSkip = Math.floor(placesScanned / PINS_PER_WRITE);
   enqueue(spared);
 }
 

@@ -14,12 +14,17 @@ export const enum PinChunk {
   WORDS = PINS + SIZE,
 }
 
+/** How many places, filled or empty, the last `allPins` looked at. */
+export let placesScanned: number = 0;
+
 /** What the live threads have pinned, or `undefined` if nothing. Needs a write section. */
 export function allPins(): Set<Ref> | undefined {
   let pinned: Set<Ref> | undefined;
+  placesScanned = 0;
   for (let slot = slotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
     let left = Atomics.load(words, slot + Slot.PIN_TOP);
     if (left === 0 || Atomics.load(words, slot + Slot.TOKEN) === 0) continue;
+    placesScanned += left;
     const workspace = loadRef(slot + Slot.WORKSPACE);
     let chunk = workspace === 0 ? 0 : loadRef(wordOf(workspace) + Workspace.PINS);
     for (; chunk !== 0; left -= PinChunk.SIZE) {

@@ -12,7 +12,7 @@ import { Backoff } from './backoff.js';
 import { flushCache, NoRoom, noteLeak, releaseScope, scope } from './blocks.js';
 import { held, unlatchAll } from './latch.js';
 import { Header, type Ref, Section, Slot, Tokens, Workspace } from './layout.js';
-import { drain, enqueue, releaseRipe, takeBatch, takeList } from './limbo.js';
+import { drain, drainIfDue, enqueue, releaseRipe, takeBatch, takeList } from './limbo.js';
 import { catchUp, loadRef, tiny, wordOf, words } from './memory.js';
 import { Effort, self } from './self.js';
 import { sweep } from './sweep.js';
@@ -59,7 +59,7 @@ export function runSection<R>(step: () => R, effort: Effort): R {
     ended = true;
     unlatchAll();
     releaseScope();
-    if (self.drainWanted) drain();
+    if (self.drainWanted) drainIfDue();
     leaveWrite();
   } catch (error) {
     // An error from nowhere, such as a stack overflow, can strike between any two steps, so what the section held
