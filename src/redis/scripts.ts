@@ -133,7 +133,10 @@ return reply('ok')
 `,
 );
 
-/** KEYS[5] takes the upload. Later keys, and ARGV from 13 on, are versions to drop unless the pin has moved. */
+/**
+ * KEYS[5] takes the upload. Later keys, and ARGV from 13 on, are versions to drop unless the pin has moved.
+ * A version that no load gave has no stamp: the stored one may be an old backup's.
+ */
 export const COMMIT: Script = script(
   FENCE,
   LOADED,
@@ -150,7 +153,7 @@ end
 redis.call('HSET', versions, version, manifest)
 set('kind', kind, 'latest', version)
 redis.call('HDEL', state, 'upload', 'damaged')
-if ARGV[4] ~= '' then loaded() end
+if ARGV[4] ~= '' then loaded() else redis.call('HDEL', state, 'stamp') end
 if number('pinned') == pinned then
   for i = 6, #KEYS do
     redis.call('UNLINK', KEYS[i])
