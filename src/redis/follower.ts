@@ -23,6 +23,7 @@ import type { Edit, Item } from './format/records.js';
 import { Op } from './format/tags.js';
 import { batchesIn, type Draft } from './local.js';
 import { READ, REPORT } from './scripts.js';
+import type { State } from './state.js';
 
 /** `update` does not yield, so more edits than this are applied by a rebuild, which does. */
 const MOST_EDITS_IN_PLACE: number = 10_000;
@@ -35,6 +36,17 @@ export function kindError(name: string, stored: string, own: string): Replicatio
     name,
     `Redis holds a ${stored.replace(/\W/g, '').slice(0, 20)} of this name, not a ${own}. Use another name or prefix.`,
   );
+}
+
+/**
+ * Whether `offered` is older than `held`, as after a restart from a backup, or when a process that lagged has
+ * refilled an empty Redis. It is not once it is pinned, or a later load has found it to be current.
+ */
+function turnsBack(offered: SealedManifest, held: Held, state: State): boolean {
+  if (state.pinned === offered.version || offered.version > held.version) return false;
+  if (offered.version === held.version && offered.content === held.content) return false;
+  const confirmedAt = state.latestSeal === offered.seal ? state.checked : 0;
+  return Math.max(offered.publishedAt, confirmedAt) <= held.publishedAt;
 }
 
 export class Follower {
@@ -101,10 +113,7 @@ export class Follower {
     const { local, store, ledger, settings, signal } = this.#crew;
     if (manifest.kind !== local.kind) throw kindError(store.name, manifest.kind, local.kind);
     const { held } = ledger;
-    // A Redis that came back from an old backup must not turn the fleet back. The producer writes a newer one.
-    const outdated =
-      held !== undefined && manifest.version < held.version && manifest.publishedAt <= held.publishedAt;
-    if (outdated && store.state.pinned !== manifest.version) {
+    if (held !== undefined && turnsBack(manifest, held, store.state)) {
       this.#setback = { seal: manifest.seal, retryClock: host.now() + settings.poll };
       return;
     }

@@ -35,3 +35,51 @@ test("a version that is written again does not inherit an old backup's stamp", a
   await producer.refresh(fleet.set(first));
   assert.deepEqual(await producer.contents(), first);
 });
+
+test('a producer that is one version behind after a flush turns nobody back', async (t) => {
+  const fleet = await startFleet(t, { lease: 60_000 });
+  const older = fleet.set(rows(1));
+  const ahead = await fleet.producer();
+  await ahead.serves(older);
+  const [behind, follower] = await Promise.all([fleet.producer(), fleet.follower()]);
+  await behind.serves(older);
+  behind.signal('SIGSTOP');
+  const newer = fleet.set(rows(2));
+  await ahead.refresh();
+  await follower.serves(newer);
+  await ahead.kill();
+  follower.signal('SIGSTOP');
+  fleet.set(new Error('no database'));
+  await fleet.server.restart();
+  behind.signal('SIGCONT');
+  await until(async () => (await fleet.state('latest')) === '2');
+  follower.signal('SIGCONT');
+  await until(() => caughtUp(follower));
+  assert.deepEqual(await follower.contents(), newer);
+
+  await behind.refresh(fleet.set(older));
+  await follower.serves(older);
+});
+
+test('a follower that cannot write accepts an old version once a load has confirmed it', async (t) => {
+  const fleet = await startFleet(t, {
+    serverOptions: { args: ['--user', 'reader', 'on', '>r', '~*', '&*', '+@all', '-@write'] },
+    lease: 500,
+  });
+  const older = fleet.set(rows(1));
+  const [producer, follower] = await Promise.all([
+    fleet.producer(),
+    fleet.follower({ url: `redis://reader:r@127.0.0.1:${fleet.server.port}` }),
+  ]);
+  await follower.serves(older);
+  await fleet.server.send('SAVE');
+  const newer = fleet.set(rows(2));
+  await producer.refresh();
+  await follower.serves(newer);
+  await producer.kill();
+  await fleet.server.restart();
+  fleet.set(older);
+  await (await fleet.producer()).refresh();
+  await until(() => caughtUp(follower));
+  assert.deepEqual(await follower.contents(), older);
+});
