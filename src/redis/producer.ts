@@ -10,7 +10,7 @@ import { LimitError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import { nothingLoadedError, refusedError } from '../refresh/errors.js';
 import { type LoadContext, type Loader, type TargetKind, UNCHANGED } from '../refresh/loader.js';
-import { checkStamp, retryDelay } from '../refresh/options.js';
+import { checkStamp, RETRY_BOUND_MS, retryDelay } from '../refresh/options.js';
 import type { Staged } from '../snapshot/publisher.js';
 import { Attempt } from './attempt.js';
 import { type Crew, processName } from './crew.js';
@@ -58,9 +58,7 @@ export class Producer {
     const { store, settings } = this.#crew;
     const { state } = store;
     if (state.asked > state.answered) return 0;
-    const urgent = isLacking(state) || state.damaged !== 0;
-    const due = state.failures > 0 ? state.retry : urgent ? 0 : state.checked + settings.every;
-    return Math.max(0, due - redisNow(state), this.#notBefore - host.now());
+    return Math.max(0, dueAt(state, settings.every) - redisNow(state), this.#notBefore - host.now());
   }
 
   /** Abandons a load whose lease has gone to another process. */
@@ -242,6 +240,13 @@ export class Producer {
       // The load's error has been reported, and the next poll meets this one if it lasts.
     }
   }
+}
+
+/** By Redis's clock. A time that cannot be right means that the clock was set back, and is not waited for. */
+function dueAt(state: State, every: number): number {
+  const { now, failures, retry, damaged, checked } = state;
+  if (failures > 0) return retry > now + RETRY_BOUND_MS ? 0 : retry;
+  return isLacking(state) || damaged !== 0 || checked > now ? 0 : checked + every;
 }
 
 /** Whether Redis has no version, or has lost one that some process holds. */

@@ -10,6 +10,8 @@ const LONGEST_STAMP: number = 4096;
 const FIRST_RETRY_MS: number = 500;
 const SHORT_PERIOD_RETRY_MS: number = 30_000;
 const LONGEST_RETRY_MS: number = 300_000;
+/** No `retryDelay` is as long. */
+export const RETRY_BOUND_MS: number = 2 * LONGEST_RETRY_MS;
 /** How far failures may stretch a short period. */
 const STRETCH: number = 8;
 

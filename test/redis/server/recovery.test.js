@@ -83,3 +83,19 @@ test('a follower that cannot write accepts an old version once a load has confir
   await until(() => caughtUp(follower));
   assert.deepEqual(await follower.contents(), older);
 });
+
+test("loads go on when Redis's clock is set back", async (t) => {
+  const fleet = await startFleet(t, { lease: 60_000 });
+  fleet.set(rows(1));
+  const producer = await fleet.producer({ every: 3_600_000 });
+  await until(async () => (await producer.status()).fleetVersion === 1);
+  const tomorrow = Date.now() + 86_400_000;
+  for (const [count, ...fields] of [
+    [2, 'checked', tomorrow],
+    [3, 'failures', 1, 'retry', tomorrow],
+  ]) {
+    const data = fleet.set(rows(count));
+    await fleet.server.send('HSET', fleet.keys.state, ...fields);
+    await producer.serves(data);
+  }
+});
