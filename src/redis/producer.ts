@@ -34,7 +34,7 @@ export class Producer {
   #abstainUntil: number = 0;
   /** The retry time, for when Redis could not be told of it. */
   #notBefore: number = 0;
-  #running: { readonly token: number; readonly attempt: Attempt } | undefined;
+  #running: { readonly token: number; readonly permit: Permit } | undefined;
 
   constructor(crew: Crew, load: Loader<unknown>) {
     this.#crew = crew;
@@ -47,6 +47,11 @@ export class Producer {
   /** The lease to ask for, in milliseconds, or 0 for none. */
   get lease(): number {
     return host.now() < this.#abstainUntil ? 0 : this.#crew.settings.lease * this.#stretch;
+  }
+
+  /** How long the upload is to last from now, in milliseconds, or 0 if none can be in progress. */
+  get uploadTtl(): number {
+    return this.#running?.permit.uploadTtl ?? 0;
   }
 
   get elected(): boolean {
@@ -65,7 +70,7 @@ export class Producer {
   checkLease(): void {
     const running = this.#running;
     if (running === undefined || (this.elected && running.token === this.#crew.store.state.token)) return;
-    running.attempt.abort(fencedError(this.#crew.store.name));
+    running.permit.attempt.abort(fencedError(this.#crew.store.name));
   }
 
   /** Does the work that is due. Never rejects. */
@@ -76,7 +81,7 @@ export class Producer {
     const uploadTtl = 2 * (this.lease + settings.commandTimeout);
     const permit: Permit = { fence: [this.owner, token], uploadTtl, attempt };
     const start = host.now();
-    this.#running = { token, attempt };
+    this.#running = { token, permit };
     try {
       await this.#work(permit, asked);
       this.#stretch = Math.min(this.#stretch, 1 + Math.floor((2 * (host.now() - start)) / settings.lease));

@@ -82,10 +82,13 @@ function script(...parts: string[]): Script {
 
 export const READ: Script = script(`return reply('ok')`);
 
-/** Lists the caller as a follower, and takes or renews the lease if it wants it. A replica only reads. */
+/**
+ * Lists the caller as a follower, and takes or renews the lease if it wants it. With the lease it renews an upload
+ * in progress, which may take long to read back. A replica only reads.
+ */
 export const POLL: Script = script(`
 local member, former, ttl, held = ARGV[2], ARGV[3], tonumber(ARGV[4]), tonumber(ARGV[5])
-local owner, lease, kind = ARGV[6], tonumber(ARGV[7]), ARGV[8]
+local owner, lease, kind, uploadTtl = ARGV[6], tonumber(ARGV[7]), ARGV[8], tonumber(ARGV[9])
 local room = makeRoom()
 if type(room) == 'table' then return lease > 0 and room or reply('ok') end
 if former ~= member then redis.call('ZREM', followers, former) end
@@ -95,6 +98,7 @@ if get('kind') ~= kind and number('latest') > 0 then return reply('ok') end
 if held > math.max(number('latest'), number('floor')) then set('floor', held) end
 if lease > 0 and get('owner') == owner then
   set('until', now + lease)
+  if uploadTtl > 0 then redis.call('PEXPIRE', upload, uploadTtl) end
 elseif lease > 0 and number('until') <= now then
   redis.call('UNLINK', upload)
   set('format', ${FORMAT}, 'owner', owner, 'token', number('token') + 1, 'until', now + lease)

@@ -116,7 +116,7 @@ export class Shift implements Crew {
     const ttl = LISTED_POLLS * settings.poll + LISTED_MS;
     const held = ledger.notice.held?.version ?? 0;
     const member = `${held} ${ttl} ${processName()}`;
-    const candidacy = [producer?.owner ?? '-', producer?.lease ?? 0, local.kind];
+    const candidacy = [producer?.owner ?? '-', producer?.lease ?? 0, local.kind, producer?.uploadTtl ?? 0];
     const former = this.#member;
     this.#member = member;
     const state = await store.run(POLL, [member, former, ttl, held, ...candidacy]);

@@ -99,3 +99,27 @@ test("loads go on when Redis's clock is set back", async (t) => {
     await producer.serves(data);
   }
 });
+
+test('an upload does not expire while its producer is still reading it back', async (t) => {
+  const fleet = await startFleet(t, { lease: 60_000, commandTimeout: 60_000 });
+  const first = fleet.set(rows(1));
+  const producer = await fleet.producer({ prepare: watchedClient });
+  await producer.serves(first);
+  await producer.run((self, key) => {
+    const slow = new Promise((resolve) => {
+      self.proceed = resolve;
+    });
+    self.before = ([command, read]) => {
+      if (command === 'HGET' && read === key) self.verifying = slow;
+      return self.verifying && command === 'HGET' ? slow : undefined;
+    };
+  }, fleet.keys.upload);
+  const next = fleet.set(rows(2, 'next'));
+  const refreshed = producer.refresh();
+  await until(() => producer.run((self) => self.verifying !== undefined));
+  await fleet.server.send('PEXPIRE', fleet.keys.upload, 30_000);
+  await until(async () => (await fleet.server.send('PTTL', fleet.keys.upload)) > 30_000);
+  await producer.run((self) => self.proceed());
+  await refreshed;
+  assert.deepEqual(await producer.contents(), next);
+});
