@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { SnapshotMap } from 'onecopy';
 import { replicate } from 'onecopy/redis';
 import { useTestHeap } from '../../support/heap.js';
-import { spawn } from '../../support/threads.js';
+import { sharedInts, spawn } from '../../support/threads.js';
 import { rows, startFleet } from '../support/fleet.js';
 import { until } from '../support/server.js';
 
@@ -84,6 +84,34 @@ test('a thread that can load is preferred, and its death does not tie the lease 
   await refresher.stop();
   assert.equal(refresher.status().state, 'stopped');
   await assert.rejects(refresher.refresh(), { code: 'ERR_STOPPED' });
+});
+
+test('a stream of refresh() calls does not hide the death of the working thread', async (t) => {
+  const fleet = await startFleet(t, { name: 'pestered' });
+  const options = { name: fleet.name, url: fleet.server.url };
+  const first = spawn(replicateInThread, { ...options, loads: true });
+  t.after(() => first.kill());
+  await first.next();
+  const leads = sharedInts(1);
+  const pester = async ({ onecopy, data: { name, url, leads }, post, load }) => {
+    const refresher = (await load('onecopy/redis')).replicate(new onecopy.SnapshotMap(name), { url });
+    post('started');
+    const requests = [];
+    while (!refresher.status().leader) {
+      requests.push(refresher.refresh());
+      await new Promise((resolve) => setTimeout(resolve, 5));
+    }
+    Atomics.store(leads, 0, 1);
+    Atomics.notify(leads, 0);
+    await Promise.all(requests);
+  };
+  const second = spawn(pester, { ...options, leads });
+  t.after(() => second.kill());
+  await second.next();
+  first.kill();
+  // Blocked, this thread cannot pass the exit on.
+  assert.notEqual(Atomics.wait(leads, 0, 0, 30_000), 'timed-out');
+  await second.result;
 });
 
 test('awaiting ready keeps a process alive, and nothing else does', async (t) => {
