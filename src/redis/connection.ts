@@ -149,8 +149,11 @@ export class Connection {
     if (error instanceof ReplicationError) return error;
     const { name, label } = this.#endpoint;
     const { message, code } = error as NodeJS.ErrnoException;
-    const reason = this.#endpoint.redact(message || code || 'no reason given').replace(/\.$/, '');
-    if (!REPLY.test(message)) {
+    // Callers go by a reply's kind, so it stays whole even if the password happens to be part of it.
+    const kind = REPLY.exec(message)?.[0] ?? '';
+    const text = (message || code || 'no reason given').slice(kind.length);
+    const reason = kind + this.#endpoint.redact(text).replace(/\.$/, '');
+    if (kind === '') {
       return new ReplicationError('ERR_REDIS_UNAVAILABLE', name, `${label} is unavailable: ${reason}.`);
     }
     return new ReplicationError('ERR_REDIS_REFUSED', name, `${label} refused: ${reason}.`);

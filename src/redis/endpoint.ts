@@ -56,7 +56,8 @@ function parseUrl(name: string, text: unknown): URL {
     const url = new URL(text as string);
     decodeURIComponent(url.username + url.password);
     if (typeof text === 'string' && /^rediss?:$/.test(url.protocol) && url.hostname !== '') {
-      if (/^(\/\d*)?$/.test(url.pathname) && url.hash === '') return url;
+      // After a raw `?` in a password, what came before it is taken for the host and port, which errors show.
+      if (/^(\/\d*)?$/.test(url.pathname) && url.hash === '' && !url.search.includes('@')) return url;
     }
   } catch {
     // Its error quotes the URL, password and all.

@@ -30,6 +30,7 @@ test('wrong arguments are refused at once, without showing a password', () => {
       'http://:hunter2@host',
       'redis://:hunter2%@host',
       'redis://:hunter2/x@host',
+      'redis://127.0.0.1:0?hunter2@host',
       `${url}/zero`,
       5,
     ].map((bad) => [map, { url: bad }, /url is not of the form/]),

@@ -60,6 +60,12 @@ test('a fleet works with a password, by URL and by client, and never shows one',
   assert.doesNotMatch(stdout + wrong + down, /hunter2/);
 });
 
+test("a password that is part of Redis's own words breaks nothing", async (t) => {
+  const fleet = await startFleet(t, { serverOptions: { password: 'SCRIPT' } });
+  fleet.set(rows(1));
+  await (await fleet.producer()).run((self) => self.refresher.ready);
+});
+
 test('a server that quotes the password back does not get it shown', async (t) => {
   const server = await startServer({ args: ['--rename-command', 'AUTH', ''] });
   t.after(() => server.stop());
