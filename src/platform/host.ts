@@ -57,7 +57,8 @@ export interface Host {
   announce(channel: string, message: object): void;
 }
 
-// Some browsers lack this symbol, and compilers' output for `using` looks for it.
+// Some browsers lack these symbols, and compilers' output for `using` looks for them.
 (Symbol as { dispose?: symbol }).dispose ??= Symbol.for('Symbol.dispose');
+(Symbol as { asyncDispose?: symbol }).asyncDispose ??= Symbol.for('Symbol.asyncDispose');
 
 export const host: Host = serverHost() ?? webHost();

@@ -106,12 +106,7 @@ test('destroying the object stops its refresher and aborts the load', async (t) 
   assert.deepEqual([load.calls, refresher.errors], [1, []]);
 });
 
-/** Runs a program that has `map` and `later(value)`, whose timer keeps nothing alive, to its own end. */
-async function output(body) {
-  const program = `import { SnapshotMap } from 'onecopy';
-    const map = new SnapshotMap('map');
-    const later = (value) => new Promise((resolve) => setTimeout(resolve, 50, value).unref());
-    ${body}`;
+async function run(program) {
   const options = { cwd: new URL('../..', import.meta.url), timeout: 30_000 };
   const { stdout } = await promisify(execFile)(
     process.execPath,
@@ -119,6 +114,15 @@ async function output(body) {
     options,
   );
   return stdout.trim();
+}
+
+/** Runs a program that has `map` and `later(value)`, whose timer keeps nothing alive, to its own end. */
+function output(body) {
+  const program = `import { SnapshotMap } from 'onecopy';
+    const map = new SnapshotMap('map');
+    const later = (value) => new Promise((resolve) => setTimeout(resolve, 50, value).unref());
+    ${body}`;
+  return run(program);
 }
 
 for (const [what, body, expected] of [
@@ -136,3 +140,16 @@ for (const [what, body, expected] of [
 ]) {
   test(what, async () => assert.equal(await output(body), expected));
 }
+
+test('`await using` stops a refresher where the runtime has no Symbol.asyncDispose', async () => {
+  // Well-known symbols cannot be deleted, so the program gets a `Symbol` without that one.
+  const program = `
+    const { asyncDispose, ...known } = Object.getOwnPropertyDescriptors(Symbol);
+    const real = Symbol;
+    globalThis.Symbol = Object.defineProperties((text) => real(text), known);
+    const { SnapshotMap } = await import('onecopy');
+    const refresher = new SnapshotMap('map').keepFresh(() => [], { every: 5 });
+    await refresher[Symbol.for('Symbol.asyncDispose')]();
+    console.log(refresher.status().state, Symbol.asyncDispose);`;
+  assert.equal(await run(program), 'stopped Symbol(Symbol.asyncDispose)');
+});
