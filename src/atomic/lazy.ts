@@ -1,8 +1,9 @@
 import type { Handle } from '../heap/handle.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
-import { acquireSync, EXCLUSIVE, finishing, run } from '../locks/acquire.js';
+import { acquireSync, EXCLUSIVE, finishing, holding, run } from '../locks/acquire.js';
 import { nameIn } from '../locks/arguments.js';
+import type { Guard } from '../locks/guard.js';
 import { LockedValue, valueSpec } from '../locks/locked-value.js';
 import { WordLock } from '../locks/word-lock.js';
 import { isThenable, requireFunction } from '../platform/checks.js';
@@ -82,13 +83,12 @@ export class Lazy<T> extends SharedObject {
     requireBlocking(this.name, 'get');
     const known = this.#value.read();
     if (known !== undefined) return known.value as DeepReadonly<T>;
-    const pending = this.#asDependency((): Promise<void> | undefined => {
-      const guard = acquireSync(this.#lock, EXCLUSIVE, 'get', options);
-      return finishing(
+    const pending = this.#asDependency((): Promise<void> | undefined =>
+      holding(
+        (): Guard => acquireSync(this.#lock, EXCLUSIVE, 'get', options),
         (): Promise<void> | undefined => this.#initialize(),
-        (): void => guard.unlock(),
-      );
-    });
+      ),
+    );
     if (pending === undefined) return this.tryGet() as DeepReadonly<T>;
     // It has started, so it keeps the lock and its result counts: otherwise it could succeed twice.
     pending.catch((error: unknown): void => host.warn(error));

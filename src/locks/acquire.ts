@@ -8,6 +8,7 @@ import { DeadlockWatch, selfDeadlock } from './deadlock.js';
 import { Guard } from './guard.js';
 import type { Hold } from './hold.js';
 import { type Claim, type Lock, Outcome, type Request } from './lock.js';
+import { alarm, mendMishaps, mishaps } from './mishaps.js';
 import { block, Inquiry, suspend, unlessStalled, type Wait } from './parking.js';
 import { LONGEST_NAP_MS, Restraint } from './restraint.js';
 
@@ -18,10 +19,14 @@ export interface Order<H extends Hold> extends Request {
 
 export const EXCLUSIVE: Order<Guard> = { weight: 1, shared: false, Hold: Guard };
 
+export const USE_RUN: string = 'Use await run() for an async function.';
+
 const SPINS: number = 4;
 
 function holdFor<H extends Hold>(lock: Lock, order: Order<H>, outcome: Outcome): H {
-  return new order.Hold(lock, order.weight, outcome === Outcome.ABANDONED);
+  const hold = new order.Hold(lock, order.weight, outcome === Outcome.ABANDONED);
+  lock.granted += order.weight;
+  return hold;
 }
 
 /** A waiter in an ordered lock must line up at once, and one with a short timeout has no time to nap. */
@@ -46,7 +51,10 @@ class Turn implements Wait<Outcome> {
     this.timeout = timeout;
     this.#lock = lock;
     this.#claim = claim;
-    lock.enter(claim);
+  }
+
+  enter(): void {
+    this.#lock.enter(this.#claim);
   }
 
   attempt(inquiry: Inquiry | undefined): Outcome | undefined {
@@ -74,7 +82,12 @@ class Turn implements Wait<Outcome> {
 
   leave(): void {
     this.#watch?.end();
-    this.#lock.leave(this.#claim);
+    if (this.#claim.queued) this.#lock.leave(this.#claim);
+  }
+
+  mend(): void {
+    this.leave();
+    this.#lock.mend();
   }
 }
 
@@ -82,21 +95,30 @@ class Turn implements Wait<Outcome> {
 export function takeSync(lock: Lock, request: Request, operation: string, options?: WaitOptions): Outcome {
   const timeout = timeoutOf(lock.handle.name, options);
   requireBlocking(lock.handle.name, operation);
+  mendMishaps();
   const claim = lock.claim(request, true);
-  let outcome = lock.take(claim);
-  if (outcome !== Outcome.REFUSED) return outcome;
-  const restraint = restraintOf(lock, timeout);
-  if (restraint !== undefined) {
-    restraint.lost();
-    for (let spins = SPINS; spins > 0 && outcome === Outcome.REFUSED; spins--) outcome = lock.take(claim);
+  try {
+    let outcome = lock.take(claim);
+    if (outcome !== Outcome.REFUSED) return outcome;
+    const restraint = restraintOf(lock, timeout);
+    if (restraint !== undefined) {
+      restraint.lost();
+      for (let spins = SPINS; spins > 0 && outcome === Outcome.REFUSED; spins--) outcome = lock.take(claim);
+    }
+    if (outcome === Outcome.REFUSED) {
+      if (timeout === Number.POSITIVE_INFINITY && lock.excludesItself(request))
+        throw selfDeadlock(lock, request);
+      outcome = block(new Turn(lock, claim, operation, timeout));
+    }
+    restraint?.won();
+    return outcome;
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add(lock);
+      alarm.pop()?.();
+    }
+    throw error;
   }
-  if (outcome === Outcome.REFUSED) {
-    if (timeout === Number.POSITIVE_INFINITY && lock.excludesItself(request))
-      throw selfDeadlock(lock, request);
-    outcome = block(new Turn(lock, claim, operation, timeout));
-  }
-  restraint?.won();
-  return outcome;
 }
 
 /** Calls `use` in the job in which the request is granted: this one, if it need not wait. May throw. */
@@ -111,8 +133,16 @@ export function takeAsync<R>(
   const signal = options?.signal;
   signal?.throwIfAborted();
   const claim = lock.claim(request, false);
-  const outcome = lock.isNext(claim) && unlessStalled((): Outcome => lock.take(claim));
-  return outcome ? use(outcome) : suspend(new Turn(lock, claim, operation, timeout), claim, signal, use);
+  try {
+    const outcome = lock.isNext(claim) && unlessStalled((): Outcome => lock.take(claim));
+    return outcome ? use(outcome) : suspend(new Turn(lock, claim, operation, timeout), claim, signal, use);
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add(lock);
+      alarm.pop()?.();
+    }
+    throw error;
+  }
 }
 
 export function acquireSync<H extends Hold>(
@@ -121,7 +151,15 @@ export function acquireSync<H extends Hold>(
   operation: string,
   options?: WaitOptions,
 ): H {
-  return holdFor(lock, order, takeSync(lock, order, operation, options));
+  try {
+    return holdFor(lock, order, takeSync(lock, order, operation, options));
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add(lock);
+      alarm.pop()?.();
+    }
+    throw error;
+  }
 }
 
 export async function acquire<H extends Hold>(
@@ -135,13 +173,35 @@ export async function acquire<H extends Hold>(
 
 /** Before it gives up it asks the runtime about those in the way, since it will not be there to hear later. */
 export function tryAcquire<H extends Hold>(lock: Lock, order: Order<H>): H | undefined {
+  mendMishaps();
   const claim = lock.claim(order, false);
-  let outcome = lock.take(claim);
-  while (outcome === Outcome.REFUSED) {
-    if (!new Inquiry().anyDead(lock.obstacles(claim).weights.keys())) return undefined;
-    outcome = lock.take(claim);
+  try {
+    let outcome = lock.take(claim);
+    while (outcome === Outcome.REFUSED) {
+      if (!new Inquiry().anyDead(lock.obstacles(claim).weights.keys())) return undefined;
+      outcome = lock.take(claim);
+    }
+    return holdFor(lock, order, outcome);
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add(lock);
+      alarm.pop()?.();
+    }
+    throw error;
   }
-  return holdFor(lock, order, outcome);
+}
+
+function whenSettled(result: PromiseLike<unknown>, finish: () => void): Promise<unknown> {
+  return Promise.resolve(result).then(
+    (value: unknown): unknown => {
+      finish();
+      return value;
+    },
+    (error: unknown): never => {
+      finish();
+      throw error;
+    },
+  );
 }
 
 /** Calls `fn`, and `finish` as soon as it has returned or thrown, or the promise it returned has settled. */
@@ -150,16 +210,7 @@ export function finishing<R>(fn: () => R, finish: () => void): R {
   try {
     const result = fn();
     if (!isThenable(result)) return result;
-    const settled = Promise.resolve(result).then(
-      (value: unknown): unknown => {
-        finish();
-        return value;
-      },
-      (error: unknown): never => {
-        finish();
-        throw error;
-      },
-    );
+    const settled = whenSettled(result, finish);
     pending = true;
     return settled as R;
   } finally {
@@ -175,13 +226,9 @@ export async function run<H extends Hold, R>(
   options?: AsyncWaitOptions,
 ): Promise<R> {
   requireFunction(lock.handle.name, `${operation}()`, fn);
-  return takeAsync(lock, order, operation, options, (outcome: Outcome): R | PromiseLike<R> => {
-    const hold = holdFor(lock, order, outcome);
-    return finishing(
-      (): R | PromiseLike<R> => fn(hold),
-      (): void => hold[Symbol.dispose](),
-    );
-  });
+  return takeAsync(lock, order, operation, options, (outcome: Outcome): R | PromiseLike<R> =>
+    holding((): H => holdFor(lock, order, outcome), fn),
+  );
 }
 
 export function runSync<H extends Hold, R>(
@@ -190,16 +237,33 @@ export function runSync<H extends Hold, R>(
   fn: (hold: H) => R,
   options?: WaitOptions,
 ): R {
-  requireFunction(lock.handle.name, 'runSync()', fn);
-  return runHolding(lock.handle.name, acquireSync(lock, order, 'run', options), fn);
+  const { name } = lock.handle;
+  requireFunction(name, 'runSync()', fn);
+  return holding(
+    (): H => acquireSync(lock, order, 'run', options),
+    (hold: H): R => refusePromise(name, fn(hold), USE_RUN),
+  );
 }
 
-/** Calls a synchronous `fn`, and then releases. */
-export function runHolding<H extends Hold, R>(name: string, hold: H, fn: (hold: H) => R): R {
+/**
+ * Calls `fn` with what `obtain` gives, and releases that when `fn` has ended or its promise has settled. It is
+ * obtained in here so that no call, which could overflow the stack, comes between that and the `try`.
+ */
+export function holding<H extends Hold, R>(obtain: () => H, fn: (hold: H) => R): R {
+  const hold = obtain();
   try {
-    return refusePromise(name, fn(hold), 'Use await run() for an async function.');
-  } finally {
+    const result = fn(hold);
+    if (isThenable(result)) return whenSettled(result, (): void => hold[Symbol.dispose]()) as R;
     hold[Symbol.dispose]();
+    return result;
+  } catch (error) {
+    try {
+      hold[Symbol.dispose]();
+    } catch {
+      mishaps.add({ mend: (): void => hold[Symbol.dispose]() });
+      alarm.pop()?.();
+    }
+    throw error;
   }
 }
 

@@ -5,8 +5,9 @@ import { describe, InvalidArgumentError, quote } from '../platform/errors.js';
 import { EXCLUSIVE, takeAsync, takeSync } from './acquire.js';
 import { nameIn } from './arguments.js';
 import { Guard } from './guard.js';
-import { GRANT, type Grant, Holds, heldGrant } from './hold.js';
+import { GRANT, type Grant, giveBack, Holds, heldGrant } from './hold.js';
 import { Outcome } from './lock.js';
+import { alarm, type Mendable, mishaps } from './mishaps.js';
 import { Mutex } from './mutex.js';
 import { Bench, countWaiting, notifyEvery, notifyOne } from './notices.js';
 import { block, type Inquiry, suspend, type Wait } from './parking.js';
@@ -28,9 +29,11 @@ class Absence implements Wait<true> {
     this.timeout = timeout;
     this.#bench = bench;
     this.#grant = grant;
-    bench.join(this.waiter);
-    grant.holds = Holds.LATER;
-    grant.lock.release(grant.weight);
+  }
+
+  begin(): void {
+    this.#bench.join(this.waiter);
+    giveBack(this.#grant, this.#grant.weight, Holds.LATER);
   }
 
   attempt(inquiry: Inquiry | undefined): true | undefined {
@@ -48,19 +51,33 @@ class Absence implements Wait<true> {
     if (this.waiter.queued) this.#bench.dismiss(this.waiter);
   }
 
+  mend(): void {
+    this.leave();
+  }
+
   /** Gives the mutex, just taken again, back to the guard. */
   restore(outcome: Outcome): void {
     const grant = this.#grant;
     grant.abandoned ||= outcome === Outcome.ABANDONED;
     // The guard may have been disposed of by a caller that did not await the wait.
-    if (grant.holds === Holds.NO) grant.lock.release(grant.weight);
-    else grant.holds = Holds.YES;
+    const disposed = grant.holds === Holds.NO;
+    grant.holds = Holds.YES;
+    grant.lock.granted += grant.weight;
+    if (disposed) giveBack(grant, grant.weight, Holds.NO);
   }
 
   finish(): void {
     if (this.#grant.holds === Holds.LATER) this.#grant.holds = Holds.NO;
-    this.#bench.finish();
+    this.#bench.finish(this.waiter);
   }
+
+  /** Ends the wait, wherever a stack overflow cut it short. */
+  readonly remains: Mendable = {
+    mend: (): void => {
+      this.leave();
+      this.#bench.finish(this.waiter);
+    },
+  };
 }
 
 /** Lets the holder of a mutex wait until another tells it that the state has changed. Wait in a loop. */
@@ -101,15 +118,25 @@ export class Condition extends SharedObject {
     signal?.throwIfAborted();
     const absence = new Absence(this[HANDLE], this.#bench, grant, timeout);
     try {
-      await suspend(absence, absence.waiter, signal, (): void => {});
-    } finally {
+      absence.begin();
       try {
-        await takeAsync(grant.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void =>
-          absence.restore(got),
-        );
+        await suspend(absence, absence.waiter, signal, (): void => {});
       } finally {
-        absence.finish();
+        try {
+          await takeAsync(grant.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void =>
+            absence.restore(got),
+          );
+        } finally {
+          absence.finish();
+        }
       }
+    } catch (error) {
+      if (error instanceof RangeError) {
+        if (grant.holds === Holds.LATER) grant.holds = Holds.NO;
+        mishaps.add(absence.remains);
+        alarm.pop()?.();
+      }
+      throw error;
     }
   }
 
@@ -120,13 +147,23 @@ export class Condition extends SharedObject {
     requireBlocking(this.name, 'wait');
     const absence = new Absence(this[HANDLE], new Bench(this[HANDLE], true), grant, timeout);
     try {
-      block(absence);
-    } finally {
+      absence.begin();
       try {
-        absence.restore(takeSync(grant.lock, EXCLUSIVE, 'wait'));
+        block(absence);
       } finally {
-        absence.finish();
+        try {
+          absence.restore(takeSync(grant.lock, EXCLUSIVE, 'wait'));
+        } finally {
+          absence.finish();
+        }
       }
+    } catch (error) {
+      if (error instanceof RangeError) {
+        if (grant.holds === Holds.LATER) grant.holds = Holds.NO;
+        mishaps.add(absence.remains).add(grant.lock);
+        alarm.pop()?.();
+      }
+      throw error;
     }
   }
 

@@ -106,6 +106,10 @@ export class CountedLock extends Lock {
     });
   }
 
+  protected releaseStray(): void {
+    this.#held = this.granted;
+  }
+
   protected update(seats: Seats): void {
     this.#update(seats, false);
   }

@@ -35,10 +35,9 @@ export class CyclicBarrier extends SharedObject {
    * waiting. Rejects with `BrokenBarrierError` after a party's death or a `reset`. Waits without blocking.
    */
   async wait(options?: AsyncWaitOptions): Promise<number> {
-    const arrival = new Arrival(this.#rounds, timeoutOf(this.name, options));
+    const arrival = new Arrival(this.#rounds, timeoutOf(this.name, options), false);
     const signal = options?.signal;
     signal?.throwIfAborted();
-    this.#rounds.queue.add(arrival.waiter);
     return suspend(arrival, arrival.waiter, signal, (toCome: number): number => toCome);
   }
 
@@ -46,7 +45,7 @@ export class CyclicBarrier extends SharedObject {
   waitSync(options?: WaitOptions): number {
     const timeout = timeoutOf(this.name, options);
     requireBlocking(this.name, 'wait');
-    return block(new Arrival(this.#rounds, timeout));
+    return block(new Arrival(this.#rounds, timeout, true));
   }
 
   /** Starts a new round, and mends a broken barrier. Waiting parties fail. Atomic; waits for no party. */

@@ -121,7 +121,7 @@ export class DeadlockWatch {
 
   /** Call it before the thread does anything else. */
   end(): void {
-    if (this.#holding !== undefined) withdrawReport(this.#holding);
+    withdrawReport(this.#holding);
   }
 }
 

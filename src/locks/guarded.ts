@@ -8,8 +8,9 @@ import { Builtin, builtinOf } from '../values/builtins.js';
 import { encode } from '../values/encode.js';
 import type { DeepReadonly, Storable } from '../values/types.js';
 import { storeValue } from '../values/value-block.js';
-import { acquireSync, EXCLUSIVE, refusePromise, run } from './acquire.js';
+import { acquireSync, EXCLUSIVE, holding, refusePromise, run } from './acquire.js';
 import { nameIn } from './arguments.js';
+import type { Guard } from './guard.js';
 import { LockedValue, valueSpec } from './locked-value.js';
 import { WordLock } from './word-lock.js';
 
@@ -72,15 +73,13 @@ export class Guarded<T extends object> extends SharedObject {
   /** As `update`, for a synchronous `fn`. Blocks; throws `DeadlockError` if the lock could never be had. */
   updateSync<R>(fn: (draft: T) => R, options?: WaitOptions): R {
     requireFunction(this.name, 'updateSync()', fn);
-    const guard = acquireSync(this.#lock, EXCLUSIVE, 'update', options);
-    try {
+    const change = (): R => {
       const draft = this.#value.draft() as T;
       const result = refusePromise(this.name, fn(draft), 'Use await update() for an async function.');
       this.#value.commit(draft);
       return result;
-    } finally {
-      guard.unlock();
-    }
+    };
+    return holding((): Guard => acquireSync(this.#lock, EXCLUSIVE, 'update', options), change);
   }
 
   /** @internal */

@@ -2,6 +2,7 @@
 import '../platform/host.js';
 import { OnecopyError } from '../platform/errors.js';
 import type { Lock } from './lock.js';
+import { alarm, mendMishaps, mishaps } from './mishaps.js';
 
 export const enum Holds {
   YES,
@@ -45,9 +46,8 @@ export abstract class Hold {
   /** Releases, unless that has been done. Atomic; waits for no holder. */
   [Symbol.dispose](): void {
     const grant = this[GRANT];
-    const holds = grant.holds;
-    grant.holds = Holds.NO;
-    if (holds === Holds.YES) grant.lock.release(grant.weight);
+    if (grant.holds === Holds.YES) giveBack(grant, grant.weight, Holds.NO);
+    else grant.holds = Holds.NO;
   }
 
   /** @internal */
@@ -67,8 +67,25 @@ export function heldGrant(hold: Hold, method: string): Grant {
 /** Releases a guard or permit that must be held. */
 export function releaseHeld(hold: Hold, method: string): void {
   const grant = heldGrant(hold, method);
-  grant.holds = Holds.NO;
-  grant.lock.release(grant.weight);
+  giveBack(grant, grant.weight, Holds.NO);
+}
+
+/** Releases `weight` of a grant that is held, which is then as `holds` says. */
+export function giveBack(grant: Grant, weight: number, holds: Holds): void {
+  const { lock } = grant;
+  grant.holds = holds;
+  if (holds === Holds.YES) grant.weight -= weight;
+  lock.granted -= weight;
+  try {
+    lock.release(weight);
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add(lock);
+      alarm.pop()?.();
+    }
+    throw error;
+  }
+  if (mishaps.size !== 0) mendMishaps();
 }
 
 function notHeld({ lock, holds }: Grant, method: string): OnecopyError {

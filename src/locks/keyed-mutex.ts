@@ -39,9 +39,14 @@ class KeyLock extends CountedLock {
     this.#register();
   }
 
+  override mend(): void {
+    super.mend();
+    this.#register();
+  }
+
   #register(): void {
-    if (this.idle) this.#active.delete(this.key as Key);
-    else this.#active.set(this.key as Key, this);
+    if (!this.idle) this.#active.set(this.key as Key, this);
+    else if (this.#active.get(this.key as Key) === this) this.#active.delete(this.key as Key);
   }
 }
 

@@ -16,6 +16,7 @@ import { raise } from '../heap/signal.js';
 import { isBlocked } from '../heap/threads.js';
 import { host } from '../platform/host.js';
 import type { Key } from '../values/types.js';
+import type { Mendable } from './mishaps.js';
 import { Queue, Waiter } from './queue.js';
 import type { Restraint } from './restraint.js';
 import { drawTicket, eventuallyWithSeats, isOlder, Seat, type Seats, tokenOf } from './seats.js';
@@ -71,10 +72,12 @@ export interface Obstacles {
   readonly weights: Map<Token, number>;
 }
 
-export abstract class Lock {
+export abstract class Lock implements Mendable {
   readonly handle: Handle;
   readonly key: Key | undefined;
   restraint: Restraint | undefined = undefined;
+  /** The weight that this thread's guards account for. Only a stack overflow leaves it holding more. */
+  granted: number = 0;
   /** The asynchronous waiters of each rank. */
   readonly #queues: readonly [Queue, Queue] = [new Queue(), new Queue()];
   readonly #blocked: Queue = new Queue();
@@ -99,6 +102,15 @@ export abstract class Lock {
   abstract obstacles(claim: Claim): Obstacles;
   /** Brings this thread's seat up to date after a waiter has left. */
   protected abstract update(seats: Seats): void;
+
+  /** Gives back what no guard accounts for. */
+  protected abstract releaseStray(): void;
+
+  mend(): void {
+    this.waiting = this.#blocked.size + this.#queues[Rank.PREFERRED].size + this.#queues[Rank.OTHER].size;
+    this.releaseStray();
+    this.#announce();
+  }
 
   protected rankOf(_request: Request): Rank {
     return Rank.PREFERRED;
@@ -129,8 +141,12 @@ export abstract class Lock {
     const shown = this.isNext(claim);
     this.#queueOf(claim).remove(claim);
     this.waiting--;
-    if (!shown || !this.ordered) return;
+    if (shown && this.ordered) this.#announce();
+  }
+
+  #announce(): void {
     this.wakeOwn();
+    if (!this.ordered) return;
     eventuallyWithSeats(this.handle, this.key, (seats: Seats): void => this.update(seats));
   }
 
@@ -151,8 +167,12 @@ export abstract class Lock {
   }
 
   protected unseat(seats: Seats): void {
-    if (this.seat !== 0) seats.remove(this.seat);
+    const { seat } = this;
+    if (seat === 0) return;
+    // In this order, a stack overflow leaves at worst a blank seat, and never the index of a freed one.
+    this.show(seats, 0);
     this.seat = 0;
+    seats.remove(seat);
   }
 
   protected othersWait(seats: Seats): boolean {

@@ -2,9 +2,10 @@ import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
 import { host } from '../platform/host.js';
-import { acquire, EXCLUSIVE, run, runHolding, takeSync, tryAcquire } from './acquire.js';
+import { acquire, EXCLUSIVE, holding, refusePromise, run, takeSync, tryAcquire, USE_RUN } from './acquire.js';
 import { checkChoice, checkOptions } from './arguments.js';
 import { Guard } from './guard.js';
+import { GRANT } from './hold.js';
 import { Outcome } from './lock.js';
 import { FAIR, lockSpec, WordLock } from './word-lock.js';
 
@@ -42,10 +43,13 @@ export class Mutex extends SharedObject {
 
   #lockSync(operation: string, options: WaitOptions | undefined): Guard {
     const lock = this.#lock;
+    // Made in one place only, a guard that stays in its caller is optimised away. Made first, it leaves no call
+    // that could overflow the stack once the mutex is taken.
+    const guard = new Guard(lock, 1, false);
     const free = options === undefined && host.canBlock() && lock.grab();
-    const abandoned = !free && takeSync(lock, EXCLUSIVE, operation, options) === Outcome.ABANDONED;
-    // Made in one place only, a guard that stays in its caller is optimised away.
-    return new Guard(lock, 1, abandoned);
+    if (!free) guard[GRANT].abandoned = takeSync(lock, EXCLUSIVE, operation, options) === Outcome.ABANDONED;
+    lock.granted = 1;
+    return guard;
   }
 
   /** A guard, or `undefined` if the mutex is held or, being fair, has waiters. Atomic; never waits. */
@@ -61,7 +65,10 @@ export class Mutex extends SharedObject {
   /** Runs a synchronous `fn` once, holding the mutex. Blocks as `lockSync` does. */
   runSync<R>(fn: (guard: Guard) => R, options?: WaitOptions): R {
     requireFunction(this.name, 'runSync()', fn);
-    return runHolding(this.name, this.#lockSync('run', options), fn);
+    return holding(
+      (): Guard => this.#lockSync('run', options),
+      (guard: Guard): R => refusePromise(this.name, fn(guard), USE_RUN),
+    );
   }
 
   /** @internal */

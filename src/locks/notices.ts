@@ -89,7 +89,7 @@ export class Bench {
   readonly #blocking: boolean;
   readonly #queue: Queue = new Queue();
   /** Waiters that have joined and not finished. */
-  #members: number = 0;
+  readonly #members: Set<Waiter> = new Set();
   #seat: number = 0;
 
   constructor(handle: Handle, blocking: boolean) {
@@ -104,9 +104,10 @@ export class Bench {
       settleDead(seats);
       this.#collect();
       waiter.ticket = drawTicket(seats.cell);
+      this.#members.add(waiter);
       this.#queue.add(waiter);
       ints[this.#seat + Notices.BLOCKING] = Number(this.#blocking);
-      ints[this.#seat + Seat.STAKE] = ++this.#members;
+      ints[this.#seat + Seat.STAKE] = this.#members.size;
       this.#show();
     });
   }
@@ -159,14 +160,19 @@ export class Bench {
     if (this.#handle.destroyed) this.#queue.remove(waiter);
   }
 
-  /** Call it once for each `join`, when the waiter has the mutex back or never will. */
-  finish(): void {
+  /** Call it when the waiter has the mutex back or never will. A second call does no harm. */
+  finish(waiter: Waiter): void {
     eventuallyWithSeats(this.#handle, undefined, (seats: Seats): void => {
-      ints[this.#seat + Notices.REPEATED] = Math.max(0, ints[this.#seat + Notices.REPEATED] - 1);
-      ints[this.#seat + Seat.STAKE] = --this.#members;
-      if (this.#members !== 0) return;
-      seats.remove(this.#seat);
+      const seat = this.#seat;
+      if (seat === 0) return;
+      if (this.#members.delete(waiter) && ints[seat + Notices.REPEATED] > 0) ints[seat + Notices.REPEATED]--;
+      this.#collect();
+      this.#show();
+      ints[seat + Seat.STAKE] = this.#members.size;
+      if (this.#members.size !== 0) return;
+      // First, so that a stack overflow cannot leave the index of a freed seat.
       this.#seat = 0;
+      seats.remove(seat);
     });
   }
 }

@@ -18,6 +18,7 @@ import { probe, setBlocked } from '../heap/threads.js';
 import { SLICE_MS, sleepAsync } from '../heap/waiting.js';
 import { TimeoutError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
+import { alarm, type Mendable, mendMishaps, mishaps } from './mishaps.js';
 import type { Waiter } from './queue.js';
 
 /** One round of asking the runtime who is alive. A question costs a system call, so each is asked once. */
@@ -35,11 +36,13 @@ export class Inquiry {
   }
 }
 
-export interface Wait<T> {
+export interface Wait<T> extends Mendable {
   readonly handle: Handle;
   /** The asynchronous method's name, such as `lock`. */
   readonly operation: string;
   readonly timeout: number;
+  /** Joins the queue. It is called where a failure leads to `leave`. */
+  enter?(): void;
   /** Completes the wait if it can, and otherwise returns `undefined`. Gets an inquiry about once a slice. */
   attempt(inquiry: Inquiry | undefined): T | undefined;
   /** Gives up, in one step with a last look: a result means that it was too late to. */
@@ -50,13 +53,29 @@ export interface Wait<T> {
   leave(): void;
 }
 
+const UNBLOCK: Mendable = { mend: (): void => setBlocked(false) };
+
 /** Blocks until the wait is over. */
 export function block<T>(wait: Wait<T>): T {
+  mendMishaps();
+  try {
+    return sleepThrough(wait);
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add(UNBLOCK).add(wait);
+      alarm.pop()?.();
+    }
+    throw error;
+  }
+}
+
+function sleepThrough<T>(wait: Wait<T>): T {
   const { handle, timeout } = wait;
   let inquired = host.now();
   const deadline = inquired + timeout;
   setBlocked(true);
   try {
+    wait.enter?.();
     for (let slept = false; ; ) {
       const now = host.now();
       // Wake-ups that keep coming must not put the inquiry off.
@@ -101,8 +120,6 @@ function sleepOn(handle: Handle, armed: number): Sleep {
   const watch = watches.get(handle) ?? { sleep: undefined, inquired: host.now(), slice: SLICE_MS };
   if (watch.sleep?.armed === armed) return watch.sleep;
   const sleep: Sleep = { armed, sleepers: new Set() };
-  watch.sleep = sleep;
-  watches.set(handle, watch);
   sleepAsync(handle.at + Cell.SIGNAL, armed, watch.slice).then((slept: boolean): void => {
     if (watch.sleep === sleep) watch.sleep = undefined;
     watch.slice = Math.max(SLICE_MS, sleep.sleepers.size * SLICE_MS_PER_SLEEPER);
@@ -112,6 +129,9 @@ function sleepOn(handle: Handle, armed: number): Sleep {
     if (inquiry !== undefined) watch.inquired = now;
     for (const wake of sleep.sleepers) wake(inquiry);
   });
+  // Last, so that nobody joins a sleep that a stack overflow kept from starting.
+  watch.sleep = sleep;
+  watches.set(handle, watch);
   return sleep;
 }
 
@@ -152,27 +172,40 @@ export async function suspend<T, R>(
     if (late !== undefined) return late;
     throw signal?.aborted ? signal.reason : new TimeoutError(handle.name, `${wait.operation}()`, timeout);
   };
-  // Even without a timeout this timer is needed: a pending Atomics.waitAsync keeps no thread alive.
-  const cancelTimer = host.setTimer(expire, timeout, true);
-  try {
-    signal?.addEventListener('abort', abort);
-    for (;;) {
-      const watching = waiter.previous === undefined || expired || signal?.aborted;
-      const armed = watching ? arm(handle.cell() + Cell.SIGNAL) : undefined;
-      result = unlessStalled(step);
-      if (result !== undefined) break;
-      inquiry = undefined;
-      const sleep = armed === undefined ? undefined : sleepOn(handle, armed);
-      sleep?.sleepers.add(wake);
-      await new Promise<void>((resolve: () => void): void => {
-        waiter.wake = resolve;
-      });
-      sleep?.sleepers.delete(wake);
-    }
-  } finally {
-    cancelTimer();
+  let cancelTimer: (() => void) | undefined;
+  const end = (): void => {
+    cancelTimer?.();
     signal?.removeEventListener('abort', abort);
-    wait.leave();
+  };
+  try {
+    try {
+      wait.enter?.();
+      // Even without a timeout this timer is needed: a pending Atomics.waitAsync keeps no thread alive.
+      cancelTimer = host.setTimer(expire, timeout, true);
+      signal?.addEventListener('abort', abort);
+      for (;;) {
+        const watching = waiter.previous === undefined || expired || signal?.aborted;
+        const armed = watching ? arm(handle.cell() + Cell.SIGNAL) : undefined;
+        result = unlessStalled(step);
+        if (result !== undefined) break;
+        inquiry = undefined;
+        const sleep = armed === undefined ? undefined : sleepOn(handle, armed);
+        sleep?.sleepers.add(wake);
+        await new Promise<void>((resolve: () => void): void => {
+          waiter.wake = resolve;
+        });
+        sleep?.sleepers.delete(wake);
+      }
+    } finally {
+      end();
+      wait.leave();
+    }
+    return use(result);
+  } catch (error) {
+    if (error instanceof RangeError) {
+      mishaps.add({ mend: end }).add(wait);
+      alarm.pop()?.();
+    }
+    throw error;
   }
-  return use(result);
 }

@@ -1,7 +1,7 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import { type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
-import { acquireSync, EXCLUSIVE, refusePromise, run } from './acquire.js';
+import { acquireSync, EXCLUSIVE, holding, refusePromise, run } from './acquire.js';
 import type { Guard } from './guard.js';
 import { lockSpec, WordLock } from './word-lock.js';
 
@@ -37,12 +37,10 @@ export class ReentrantMutex extends SharedObject {
       this[HANDLE].cell();
       return this.#call(outer, fn);
     }
-    const guard = acquireSync(this.#lock, EXCLUSIVE, 'run', options);
-    try {
-      return this.#call(guard, fn);
-    } finally {
-      guard[Symbol.dispose]();
-    }
+    return holding(
+      (): Guard => acquireSync(this.#lock, EXCLUSIVE, 'run', options),
+      (guard: Guard): R => this.#call(guard, fn),
+    );
   }
 
   /** Waits for the mutex without blocking, then runs a synchronous `fn` once. `runSync` nests inside it. */

@@ -44,9 +44,9 @@ export function publishReport(report: Report, previous: Holding | undefined): Ho
   });
 }
 
-export function withdrawReport(holding: Holding): void {
+export function withdrawReport(holding: Holding | undefined): void {
   Atomics.store(longs, wordAt(self.slot), 0n);
-  write(undefined, (): void => drop(holding));
+  if (holding !== undefined) write(undefined, (): void => drop(holding));
 }
 
 /** The thread's current report, if it has one. */

@@ -40,6 +40,14 @@ interface Round {
   ending: Ending;
 }
 
+/** Where one party stands. */
+interface Place {
+  /** `undefined` before it has arrived and after it has withdrawn. */
+  round: Round | undefined;
+  /** How many parties were still to come when it arrived. */
+  toCome: number;
+}
+
 function isWaiting(seat: number): boolean {
   return ints[seat + Party.ENDING] === Ending.NONE;
 }
@@ -97,9 +105,14 @@ export class Rounds {
     const round = this.#current;
     if (round === undefined || isWaiting(round.seat)) return;
     round.ending = ints[round.seat + Party.ENDING];
-    seats.remove(round.seat);
-    this.#current = undefined;
+    this.#vacate(seats, round);
     this.queue.wakeFirst();
+  }
+
+  #vacate(seats: Seats, round: Round): void {
+    // First, so that a stack overflow cannot leave the index of a freed seat.
+    this.#current = undefined;
+    seats.remove(round.seat);
   }
 
   #end(seats: Seats, ending: Ending): void {
@@ -107,28 +120,32 @@ export class Rounds {
     this.#collect(seats);
   }
 
-  /** Adds a party. Returns its round, and how many parties are still to come. */
-  arrive(): [Round, number] {
-    return this.#visit((seats: Seats): [Round, number] => {
-      const toCome = this.#parties - 1 - countWaiting(seats);
-      if (isBroken(seats)) return [{ seat: 0, ending: Ending.BROKEN }, toCome];
-      if (toCome === 0) {
+  /** Adds a party, and gives it its round in the same step. */
+  arrive(party: Place): void {
+    this.#visit((seats: Seats): void => {
+      party.toCome = this.#parties - 1 - countWaiting(seats);
+      if (isBroken(seats)) {
+        party.round = { seat: 0, ending: Ending.BROKEN };
+      } else if (party.toCome === 0) {
         this.#end(seats, Ending.COMPLETE);
-        return [{ seat: 0, ending: Ending.COMPLETE }, toCome];
+        party.round = { seat: 0, ending: Ending.COMPLETE };
+      } else {
+        this.#current ??= { seat: seats.add(), ending: Ending.NONE };
+        ints[this.#current.seat + Party.ROUND] = ints[seats.cell + Desk.STATE];
+        ints[this.#current.seat + Seat.STAKE]++;
+        party.round = this.#current;
       }
-      this.#current ??= { seat: seats.add(), ending: Ending.NONE };
-      ints[this.#current.seat + Party.ROUND] = ints[seats.cell + Desk.STATE];
-      ints[this.#current.seat + Seat.STAKE]++;
-      return [this.#current, toCome];
     });
   }
 
   /** Takes a party out of its round, unless that has ended. */
-  withdraw(round: Round): void {
+  withdraw(party: Place): void {
+    if (party.round?.ending !== Ending.NONE) return;
     this.#visit((seats: Seats): void => {
-      if (round.ending !== Ending.NONE || --ints[round.seat + Seat.STAKE] !== 0) return;
-      seats.remove(round.seat);
-      this.#current = undefined;
+      const round = party.round as Round;
+      if (round.ending !== Ending.NONE) return;
+      party.round = undefined;
+      if (--ints[round.seat + Seat.STAKE] === 0) this.#vacate(seats, round);
     });
   }
 
@@ -153,30 +170,37 @@ export class Arrival implements Wait<number> {
   readonly timeout: number;
   readonly waiter: Waiter = new Waiter();
   readonly #rounds: Rounds;
-  #round: Round | undefined = undefined;
-  #toCome: number = 0;
+  readonly #place: Place = { round: undefined, toCome: 0 };
 
-  constructor(rounds: Rounds, timeout: number) {
+  readonly #blocking: boolean;
+
+  constructor(rounds: Rounds, timeout: number, blocking: boolean) {
+    this.#blocking = blocking;
     this.handle = rounds.handle;
     this.timeout = timeout;
     this.#rounds = rounds;
   }
 
+  enter(): void {
+    if (!this.#blocking) this.#rounds.queue.add(this.waiter);
+  }
+
   attempt(inquiry: Inquiry | undefined): number | undefined {
-    if (this.#round === undefined) [this.#round, this.#toCome] = this.#rounds.arrive();
-    else if (this.#round.ending === Ending.NONE) this.#rounds.look(inquiry);
+    const { round } = this.#place;
+    if (round === undefined) this.#rounds.arrive(this.#place);
+    else if (round.ending === Ending.NONE) this.#rounds.look(inquiry);
     return this.#result();
   }
 
   withdraw(): number | undefined {
-    if (this.#round?.ending === Ending.NONE) this.#rounds.withdraw(this.#round);
+    this.#rounds.withdraw(this.#place);
     return this.#result();
   }
 
   #result(): number | undefined {
-    switch (this.#round?.ending) {
+    switch (this.#place.round?.ending) {
       case Ending.COMPLETE:
-        return this.#toCome;
+        return this.#place.toCome;
       case Ending.RESET:
         throw new BrokenBarrierError(
           this.handle.name,
@@ -194,5 +218,11 @@ export class Arrival implements Wait<number> {
 
   leave(): void {
     this.#rounds.queue.remove(this.waiter);
+  }
+
+  mend(): void {
+    this.leave();
+    this.#rounds.queue.wakeFirst();
+    this.#rounds.withdraw(this.#place);
   }
 }

@@ -95,6 +95,11 @@ export class WordLock extends Lock {
     if (this.waiting !== 0) this.wakeOwn();
   }
 
+  protected releaseStray(): void {
+    const holder = Atomics.load(ints, this.handle.at + Desk.STATE) & Word.HOLDER;
+    if (this.granted === 0 && holder === self.token) this.release();
+  }
+
   excludesItself(): boolean {
     return this.holder === self.token;
   }

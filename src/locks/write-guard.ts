@@ -1,6 +1,6 @@
 import { OnecopyError } from '../platform/errors.js';
 import { Guard } from './guard.js';
-import { heldGrant } from './hold.js';
+import { giveBack, Holds, heldGrant } from './hold.js';
 
 export const READ_WEIGHT: number = 1;
 
@@ -16,8 +16,7 @@ export class WriteGuard extends Guard {
       const message = 'downgrade() was called twice. This is a read guard now: unlock() it.';
       throw new OnecopyError('ERR_NOT_HELD', lock.handle.name, message);
     }
-    grant.weight = READ_WEIGHT;
-    lock.release(weight - READ_WEIGHT);
+    giveBack(grant, weight - READ_WEIGHT, Holds.YES);
     return this;
   }
 }
