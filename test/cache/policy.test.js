@@ -3,11 +3,16 @@ import { test } from 'node:test';
 import { LRUCache } from 'lru-cache';
 import { randomInts } from '../../bench/harness/data.js';
 import { optimalHitRate, replay, zipf } from '../../bench/suites/cache/streams.js';
+import { Header } from '../../dist/heap/layout.js';
+import { words } from '../../dist/heap/memory.js';
 import { useTestHeap } from '../support/heap.js';
 import { inThread } from '../support/threads.js';
 import { newCache } from './support.js';
 
 useTestHeap();
+// The seed decides which keys the history forgets, and so how many rounds of a loop the window takes to turn.
+words[Header.SEED_A] = 1;
+words[Header.SEED_B] = 2;
 
 const SIZE = 500;
 const stream = (length, keyAt) => Array.from({ length }, (_, i) => keyAt(i));
