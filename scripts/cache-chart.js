@@ -2,15 +2,9 @@
 //
 //   npm run -s bench -- cache-hit-rate --arg traces=DIR --json | node scripts/cache-chart.js > docs/cache-hit-rate.svg
 import { text } from 'node:stream/consumers';
+import { box, COLOURS, chart, INK, label } from './svg.js';
 
-const COLOURS = ['#0b62d6', '#e08a1e', '#8b95a1', '#3d9970', '#a463c9'];
-const INK = '#1f2328';
 const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP, BOTTOM] = [720, 130, 30, 66, 13, 14, 34];
-
-const escaped = (words) => words.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
-const label = (x, y, words, more = '') => `<text x="${x}" y="${y}" ${more}>${escaped(words)}</text>`;
-const box = (x, y, width, height, fill) =>
-  `<rect x="${x}" y="${y}" width="${width}" height="${height}" fill="${fill}"/>`;
 
 const rows = JSON.parse(await text(process.stdin)).results.filter(({ suite }) => suite === 'cache-hit-rate');
 if (rows.length === 0)
@@ -66,15 +60,5 @@ function group({ name, contenders }, position) {
 const height = plotEnd + BOTTOM;
 const title = 'Hit rate by trace and number of entries (longer is better)';
 console.log(
-  [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" role="img" ` +
-      `font-family="Helvetica, Arial, sans-serif" font-size="12" fill="${INK}">`,
-    `<title>${title}</title>`,
-    box(0, 0, WIDTH, height, '#fff'),
-    label(LEFT, 22, title, 'font-size="14" font-weight="bold"'),
-    ...legend(),
-    ...grid(),
-    ...rows.flatMap(group),
-    '</svg>',
-  ].join('\n'),
+  chart({ title, width: WIDTH, height, left: LEFT }, [...legend(), ...grid(), ...rows.flatMap(group)]),
 );

@@ -7,7 +7,7 @@ function figure(value) {
   return value.toLocaleString('en-US', digits);
 }
 
-const withUnit = (value, unit) => `${figure(value)}${unit === 'x' || unit === '' ? '' : ' '}${unit}`;
+export const withUnit = (value, unit) => `${figure(value)}${unit === 'x' || unit === '' ? '' : ' '}${unit}`;
 const line = (label, value, rest) => `  ${label.padEnd(LABEL_WIDTH)}${value.padStart(18)}  ${rest}`.trimEnd();
 
 function targetLine({ label, value, unit, atMost, atLeast, met }) {
