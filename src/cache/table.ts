@@ -18,7 +18,7 @@ import { allocateReserved, release, retain, tryAllocateReserved } from '../heap/
 import { Block, Header, type Ref } from '../heap/layout.js';
 import { retire, retireLater } from '../heap/limbo.js';
 import { bytes, ints, loadRef, refsOf, tiny, wordOf, words } from '../heap/memory.js';
-import { staged, stagedWords, stageKey, writeStagedKey } from '../values/keys.js';
+import { stagedKey, stagedWords, stageKey, writeStagedKey } from '../values/keys.js';
 import type { Key } from '../values/types.js';
 import { Entry, Node, NodeByte } from './layout.js';
 
@@ -72,7 +72,7 @@ function nextOf(node: Ref): number {
 
 /** Follows a chain from the link at `first`. This is most of a hit, so it is written out in full. */
 function search(first: number, hash: number): Ref {
-  const key = staged;
+  const key = stagedKey;
   const length = stagedWords();
   for (let link = first; ; ) {
     const node = loadRef(link);

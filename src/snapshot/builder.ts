@@ -8,7 +8,7 @@ import type { Handle } from '../heap/handle.js';
 import { ints, tiny, words } from '../heap/memory.js';
 import { write } from '../heap/sections.js';
 import { Encoder } from '../values/encode.js';
-import { hashStoredKey, sameStoredKey, staged, stageKeyOnly } from '../values/keys.js';
+import { hashStoredKey, sameStoredKey, stagedKey, stageKeyOnly } from '../values/keys.js';
 import type { Key } from '../values/types.js';
 import { tidyPage } from './editor.js';
 import { append, endOf, isFull, noteDead, Page, startOf } from './pages.js';
@@ -52,7 +52,7 @@ export class Builder {
     const { sink } = this.#encoder;
     const length = stageKeyOnly(this.#name, key);
     sink.extend(Entry.KEY * 4);
-    sink.appendWords(staged, 0, length);
+    sink.appendWords(stagedKey, 0, length);
     this.#encoder.append(this.#name, value);
     sink.align();
     this.#added();

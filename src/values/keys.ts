@@ -30,8 +30,10 @@ export const enum StoredKey {
   MAX_LENGTH = 1 << 20,
 }
 
-/** The staged key. The system commits its pages only as they are used. */
-export const staged: Int32Array = new Int32Array(StoredKey.CONTENT + StoredKey.MAX_LENGTH / 2 + 1);
+/** The system commits its pages only as they are used. */
+const staged: Int32Array = new Int32Array(StoredKey.CONTENT + StoredKey.MAX_LENGTH / 2 + 1);
+/** The staged key, under a second name because V8 treats no exported binding as a constant. */
+export const stagedKey: Int32Array = staged;
 const stagedData: DataView = new DataView(staged.buffer);
 
 /** The length in words of the key whose first word is `head`. */
@@ -121,9 +123,10 @@ export function writeStagedKey(index: number): void {
 
 /** If the key stored at word `index` is the staged one, the index of the word after it; otherwise 0. */
 export function matchStagedKey(index: number): number {
+  const heap = ints;
   const length = stagedWords();
   // The heads differ unless the lengths agree, so this never reads past the stored key.
-  for (let i = 0; i < length; i++) if (ints[index + i] !== staged[i]) return 0;
+  for (let i = 0; i < length; i++) if (heap[index + i] !== staged[i]) return 0;
   return index + length;
 }
 
