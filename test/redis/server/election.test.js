@@ -62,7 +62,7 @@ test('a producer whose source keeps failing gives way to another', async (t) => 
 test('each write needs both the present owner and the present token', async (t) => {
   const { server, name, keys } = await startFleet(t);
   const store = new Store(name, keys, new Connection(new Endpoint(name, { client: server.admin }), 30_000));
-  const claim = (owner, lease) => store.run(POLL, ['0 1 test', '', 1, 0, owner, lease, 'map']);
+  const claim = (owner, lease) => store.run(POLL, ['0 1 test', '', 1, 0, owner, lease, 'map', 0]);
   await claim('a', 1);
   await until(async () => (await claim('b', 1)).owner === 'b');
   await until(async () => (await claim('a', 3_600_000)).owner === 'a');
