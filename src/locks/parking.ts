@@ -154,6 +154,7 @@ export async function suspend<T, R>(
 ): Promise<R> {
   const { handle, timeout } = wait;
   let expired = false;
+  let stalled = false;
   let inquiry: Inquiry | undefined;
   let result: T | undefined;
   const wake = (found?: Inquiry): void => {
@@ -166,7 +167,9 @@ export async function suspend<T, R>(
     wake(new Inquiry());
   };
   const step = (): T | undefined => {
+    stalled = true;
     const got = signal?.aborted ? undefined : wait.attempt(inquiry);
+    stalled = false;
     if (got !== undefined || !(expired || signal?.aborted)) return got;
     const late = wait.withdraw?.();
     if (late !== undefined) return late;
@@ -185,10 +188,12 @@ export async function suspend<T, R>(
       signal?.addEventListener('abort', abort);
       for (;;) {
         const watching = waiter.previous === undefined || expired || signal?.aborted;
-        const armed = watching ? arm(handle.cell() + Cell.SIGNAL) : undefined;
+        let armed = watching ? arm(handle.cell() + Cell.SIGNAL) : undefined;
         result = unlessStalled(step);
         if (result !== undefined) break;
         inquiry = undefined;
+        // An attempt that was never made has to be repeated, wherever the waiter is in its queue.
+        if (stalled) armed ??= arm(handle.cell() + Cell.SIGNAL);
         const sleep = armed === undefined ? undefined : sleepOn(handle, armed);
         sleep?.sleepers.add(wake);
         await new Promise<void>((resolve: () => void): void => {

@@ -100,35 +100,66 @@ test('where blocking is forbidden, each blocking method names its asynchronous t
     await mutex.run((guard) => refused(() => new onecopy.Condition('page 6', mutex).waitSync(guard), 'wait'));
   }));
 
-test('a thread that cannot block outlasts a worker that stops inside the bookkeeping', async () => {
-  const page = spawn(async ({ onecopy, load, post }) => {
-    const { host } = await load('../../dist/platform/host.js');
+/** Starts `body` in a thread that may not block, as a page's main thread may not. */
+function spawnPage(body) {
+  return spawn(`async (context) => {
+    const { host } = await context.load('../../dist/platform/host.js');
     host.canBlock = () => false;
     // Makes the second for which such a thread spins pass quickly.
     const { now } = host;
     host.now = () => 100 * now();
+    return (${body})(context);
+  }`);
+}
+
+/** Starts a thread that takes an object's latch, counts the latch `${name} stopped` down, and goes no further. */
+function stopInside(kind, name, size) {
+  const body = async ({ onecopy, load, data: [kind, name, size] }) => {
+    const { withSeats } = await load('../../dist/locks/seats.js');
+    const { HANDLE } = await load('../../dist/heap/shared-object.js');
+    const latch = new onecopy.CountDownLatch(`${name} stopped`, 1);
+    withSeats(new onecopy[kind](name, size)[HANDLE], undefined, () => {
+      latch.countDown();
+      for (;;);
+    });
+  };
+  return spawn(body, [kind, name, size]);
+}
+
+test('a thread that cannot block outlasts a worker that stops inside the bookkeeping', async () => {
+  const page = spawnPage(async ({ onecopy, post }) => {
     const semaphore = new onecopy.Semaphore('stalled', 1);
     const permit = await semaphore.acquire();
     post();
-    await new onecopy.CountDownLatch('stopped', 1).wait();
+    await new onecopy.CountDownLatch('stalled stopped', 1).wait();
     permit.release();
     const next = semaphore.run(() => 'ran');
     post();
     return next;
   });
   await page.next();
-  const stopped = spawn(async ({ onecopy, load }) => {
-    const { withSeats } = await load('../../dist/locks/seats.js');
-    const { HANDLE } = await load('../../dist/heap/shared-object.js');
-    const latch = new onecopy.CountDownLatch('stopped', 1);
-    withSeats(new onecopy.Semaphore('stalled', 1)[HANDLE], undefined, () => {
-      latch.countDown();
-      for (;;);
-    });
-  });
+  const stopped = stopInside('Semaphore', 'stalled', 1);
   await page.next();
   await stopped.kill();
   assert.equal(await page.result, 'ran');
+});
+
+test('a party that such a worker kept from arriving tries again, also behind another of its thread', async () => {
+  const page = spawnPage(async ({ onecopy, post }) => {
+    const barrier = new onecopy.CyclicBarrier('late', 2);
+    const stopped = new onecopy.CountDownLatch('late stopped', 1);
+    const first = barrier.wait({ timeout: 10_000 });
+    post();
+    await stopped.wait();
+    const second = barrier.wait();
+    post();
+    return Promise.all([first, second]);
+  });
+  await page.next();
+  const stopped = stopInside('CyclicBarrier', 'late', 2);
+  await page.next();
+  await stopped.kill();
+  assert.deepEqual(await page.result, [1, 0]);
 });
 
 test('a lone waiter on any synchronizer keeps its thread alive, and then lets it exit', async () => {
