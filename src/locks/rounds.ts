@@ -6,7 +6,8 @@
  * A thread has one seat for each round that it has parties in, and its stake is their number. Storing the state
  * commits the end of a round. The ending is then stamped on that round's seats, so that a slow party still
  * learns it after many more rounds; everybody finishes the stamping before doing anything else, in case the
- * thread that ended the round died. A dead seat without a stamp is a party that died waiting.
+ * thread that ended the round died. A dead seat without a stamp is a party that died waiting. There may be
+ * no waiter to notice that, so the last party first asks the runtime about those that have waited for a slice.
  *
  * Everything happens under the seats' latch, which orders all arrivals before all departures.
  */
@@ -14,8 +15,10 @@ import type { Handle } from '../heap/handle.js';
 import { Cell, type Token } from '../heap/layout.js';
 import { ints } from '../heap/memory.js';
 import { raise } from '../heap/signal.js';
+import { SLICE_MS } from '../heap/waiting.js';
+import { host } from '../platform/host.js';
 import { BrokenBarrierError } from './errors.js';
-import type { Inquiry, Wait } from './parking.js';
+import { Inquiry, type Wait } from './parking.js';
 import { Queue, Waiter } from './queue.js';
 import { Desk, Seat, type Seats, tokenOf, withSeats } from './seats.js';
 
@@ -32,6 +35,8 @@ const enum Party {
   /** The state when the seat was taken. */
   ROUND = Seat.DATA,
   ENDING = Seat.DATA + 1,
+  /** When the seat's latest party arrived. */
+  SINCE = Seat.DATA + 2,
 }
 
 /** This thread's parties in one round. */
@@ -75,6 +80,14 @@ function countWaiting({ live }: Seats): number {
   return live
     .filter(isWaiting)
     .reduce((sum: number, seat: number): number => sum + ints[seat + Seat.STAKE], 0);
+}
+
+/** The threads that have been silent for a slice. Rounds that follow each other quickly have none. */
+function suspectsAmong({ live }: Seats): Token[] {
+  const now = host.now();
+  const isSuspect = (seat: number): boolean =>
+    isWaiting(seat) && (now - ints[seat + Party.SINCE]) >>> 0 >= SLICE_MS;
+  return live.filter(isSuspect).map(tokenOf);
 }
 
 /** One thread's side of a barrier. */
@@ -122,19 +135,31 @@ export class Rounds {
 
   /** Adds a party, and gives it its round in the same step. */
   arrive(party: Place): void {
-    this.#visit((seats: Seats): void => {
+    const suspects = this.#arrive(party, true);
+    if (suspects.length === 0) return;
+    new Inquiry().anyDead(suspects);
+    this.#arrive(party, false);
+  }
+
+  /** If it is `wary` and would complete the round with suspects, it changes nothing and returns them. */
+  #arrive(party: Place, wary: boolean): Token[] {
+    return this.#visit((seats: Seats): Token[] => {
       party.toCome = this.#parties - 1 - countWaiting(seats);
       if (isBroken(seats)) {
         party.round = { seat: 0, ending: Ending.BROKEN };
       } else if (party.toCome === 0) {
+        const suspects = wary ? suspectsAmong(seats) : [];
+        if (suspects.length !== 0) return suspects;
         this.#end(seats, Ending.COMPLETE);
         party.round = { seat: 0, ending: Ending.COMPLETE };
       } else {
         this.#current ??= { seat: seats.add(), ending: Ending.NONE };
         ints[this.#current.seat + Party.ROUND] = ints[seats.cell + Desk.STATE];
+        ints[this.#current.seat + Party.SINCE] = host.now();
         ints[this.#current.seat + Seat.STAKE]++;
         party.round = this.#current;
       }
+      return [];
     });
   }
 

@@ -1,5 +1,6 @@
 // Locks where things go wrong: threads terminated at random, a full heap, a thread that may not block.
 import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -13,6 +14,7 @@ import {
   Mutex,
   Semaphore,
 } from 'onecopy';
+import { SLICE_MS } from '../../dist/heap/waiting.js';
 import { uniqueName, useTestHeap, verifyHeap } from '../support/heap.js';
 import { inThread, sharedInts, spawn } from '../support/threads.js';
 import { kinds } from './kinds.js';
@@ -161,6 +163,35 @@ test('a party that such a worker kept from arriving tries again, also behind ano
   await stopped.kill();
   assert.deepEqual(await page.result, [1, 0]);
 });
+
+/** Runs `body` in a thread, and terminates it once it has posted. Calls `then` before anybody has noticed. */
+async function afterUnnoticedDeath(body, then) {
+  const thread = spawn(`async (context) => {
+    (${body})(context.onecopy);
+    context.post((await context.load('node:fs')).readlinkSync('/proc/thread-self'));
+    for (;;);
+  }`);
+  const task = `/proc/${await thread.next()}`;
+  const killed = thread.kill();
+  while (existsSync(task)) Atomics.wait(sharedInts(1), 0, 0, 1);
+  try {
+    then();
+  } finally {
+    await killed;
+  }
+}
+
+const linuxOnly = { skip: process.platform !== 'linux' };
+
+test('the last party does not complete a round with one that died waiting', linuxOnly, () =>
+  afterUnnoticedDeath(
+    ({ CyclicBarrier }) => new CyclicBarrier('widowed', 2).wait(),
+    () => {
+      Atomics.wait(sharedInts(1), 0, 0, SLICE_MS + 2);
+      assert.throws(() => new CyclicBarrier('widowed', 2).waitSync(), { code: 'ERR_BROKEN_BARRIER' });
+    },
+  ),
+);
 
 test('a lone waiter on any synchronizer keeps its thread alive, and then lets it exit', async () => {
   const mutex = new Mutex('lone');
