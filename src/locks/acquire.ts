@@ -63,8 +63,11 @@ class Turn implements Wait<Outcome> {
     const outcome = lock.take(claim);
     if (outcome !== Outcome.REFUSED || inquiry === undefined) return outcome || undefined;
     const obstacles = lock.obstacles(claim);
-    if (inquiry.anyDead(obstacles.weights.keys())) return lock.take(claim) || undefined;
-    if (claim.blocking && this.timeout === Number.POSITIVE_INFINITY) {
+    // This may be the last attempt, and another thread may have noticed a death since the refusal.
+    if (inquiry.anyDead(obstacles.weights.keys()) || this.timeout !== Number.POSITIVE_INFINITY) {
+      return lock.take(claim) || undefined;
+    }
+    if (claim.blocking) {
       this.#watch ??= new DeadlockWatch(lock, claim);
       this.#watch.look(obstacles);
     }
@@ -178,8 +181,10 @@ export function tryAcquire<H extends Hold>(lock: Lock, order: Order<H>): H | und
   try {
     let outcome = lock.take(claim);
     while (outcome === Outcome.REFUSED) {
-      if (!new Inquiry().anyDead(lock.obstacles(claim).weights.keys())) return undefined;
+      const found = new Inquiry().anyDead(lock.obstacles(claim).weights.keys());
+      // Even if none was found: another thread may have noticed a death since the refusal.
       outcome = lock.take(claim);
+      if (outcome === Outcome.REFUSED && !found) return undefined;
     }
     return holdFor(lock, order, outcome);
   } catch (error) {

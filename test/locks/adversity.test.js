@@ -14,7 +14,9 @@ import {
   Mutex,
   Semaphore,
 } from 'onecopy';
+import { probeAll } from '../../dist/heap/threads.js';
 import { SLICE_MS } from '../../dist/heap/waiting.js';
+import { WordLock } from '../../dist/locks/word-lock.js';
 import { uniqueName, useTestHeap, verifyHeap } from '../support/heap.js';
 import { inThread, sharedInts, spawn } from '../support/threads.js';
 import { kinds } from './kinds.js';
@@ -192,6 +194,19 @@ test('the last party does not complete a round with one that died waiting', linu
     },
   ),
 );
+
+for (const [method, options] of [['tryLock'], ['lockSync', { timeout: 0 }]]) {
+  test(`${method} gets a dead holder's lock if another thread notices the death first`, linuxOnly, (t) =>
+    afterUnnoticedDeath(`({ Mutex }) => new Mutex('${method}').lockSync()`, () => {
+      const { obstacles } = WordLock.prototype;
+      t.mock.method(WordLock.prototype, 'obstacles', function (claim) {
+        probeAll();
+        return obstacles.call(this, claim);
+      });
+      assert.equal(new Mutex(method)[method](options)?.abandoned, true);
+    }),
+  );
+}
 
 test('a lone waiter on any synchronizer keeps its thread alive, and then lets it exit', async () => {
   const mutex = new Mutex('lone');
