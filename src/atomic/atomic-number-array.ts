@@ -1,6 +1,6 @@
 import { Cell } from '../heap/layout.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { checkInteger } from '../locks/arguments.js';
+import { checkInteger } from '../platform/checks.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 import { updateScalar } from './atomic-scalar.js';
 import type { Numeric } from './scalars.js';

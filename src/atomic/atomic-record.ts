@@ -1,5 +1,5 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { nameIn } from '../locks/arguments.js';
+import { nameIn } from '../platform/checks.js';
 import { describe, InvalidArgumentError, LimitError, quote } from '../platform/errors.js';
 import { Builtin, builtinOf } from '../values/builtins.js';
 import { encode } from '../values/encode.js';

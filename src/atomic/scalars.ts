@@ -4,8 +4,9 @@
  *
  * `at` is a word index, and is even for the 64-bit types.
  */
+
 import { ints, longs } from '../heap/memory.js';
-import { nameIn } from '../locks/arguments.js';
+import { nameIn } from '../platform/checks.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 
 export interface Scalar<T> {

@@ -1,4 +1,5 @@
 import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
+import { checkOptions as requireKnown } from '../platform/checks.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 import type { Storable } from '../values/types.js';
 
@@ -49,16 +50,6 @@ const DURATIONS: readonly ('expireAfterWrite' | 'expireAfterAccess' | 'refreshAf
   'expireAfterAccess',
   'refreshAfterWrite',
 ];
-
-function requireKnown(name: string, options: unknown, known: readonly string[]): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new InvalidArgumentError(name, `options must be an object, not ${describe(options)}.`);
-  }
-  for (const key of Object.keys(options)) {
-    if (known.includes(key)) continue;
-    throw new InvalidArgumentError(name, `there is no option ${describe(key)}. Use ${known.join(', ')}.`);
-  }
-}
 
 function checkDuration(name: string, option: string, value: unknown): void {
   if (value === undefined || (typeof value === 'number' && value > 0)) return;

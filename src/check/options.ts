@@ -1,3 +1,4 @@
+import { checkInteger } from '../platform/checks.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 import type { Progress } from './result.js';
 import { MAX_THREADS } from './stage.js';
@@ -53,9 +54,7 @@ export function invalid(message: string): never {
 }
 
 export function requireInteger(name: string, value: unknown, least: number, most: number): number {
-  if (Number.isInteger(value) && (value as number) >= least && (value as number) <= most)
-    return value as number;
-  return invalid(`${name} must be an integer from ${least} to ${most}, not ${describe(value)}.`);
+  return checkInteger(undefined, name, value, least, most);
 }
 
 /** Lets `undefined` pass. */

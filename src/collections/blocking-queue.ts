@@ -10,7 +10,7 @@ import {
   waitAsync,
   waitSync,
 } from '../heap/waiting.js';
-import { checkInteger, checkOptions, MAX_COUNT } from '../locks/arguments.js';
+import { checkInteger, checkOptions, MAX_COUNT } from '../platform/checks.js';
 import { host } from '../platform/host.js';
 import { encode } from '../values/encode.js';
 import type { Sink } from '../values/sink.js';

@@ -2,8 +2,7 @@
 
 import { tiny } from '../heap/memory.js';
 import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
-import { isThenable, requireFunction } from '../platform/checks.js';
-import { OnecopyError } from '../platform/errors.js';
+import { asyncCallbackError, isThenable, requireFunction } from '../platform/checks.js';
 import { DeadlockWatch, selfDeadlock } from './deadlock.js';
 import { Guard } from './guard.js';
 import type { Hold } from './hold.js';
@@ -275,10 +274,9 @@ export function holding<H extends Hold, R>(obtain: () => H, fn: (hold: H) => R):
 /** The rest of an async function would run without the lock, silently. */
 export function refusePromise<R>(name: string, result: R, advice: string): R {
   if (!isThenable(result)) return result;
-  if (result instanceof Promise) result.catch((): void => {});
-  throw new OnecopyError(
-    'ERR_ASYNC_CALLBACK',
+  throw asyncCallbackError(
     name,
+    result,
     `the function returned a promise, which the lock would not cover. ${advice}`,
   );
 }

@@ -1,9 +1,9 @@
 import type { Handle } from '../heap/handle.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { nameIn } from '../platform/checks.js';
 import { describe, InvalidArgumentError, quote } from '../platform/errors.js';
 import { EXCLUSIVE, takeAsync, takeSync } from './acquire.js';
-import { nameIn } from './arguments.js';
 import { Guard } from './guard.js';
 import { GRANT, type Grant, giveBack, Holds, heldGrant } from './hold.js';
 import { Outcome } from './lock.js';

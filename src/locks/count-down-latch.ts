@@ -3,7 +3,7 @@ import { ints } from '../heap/memory.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import { raise } from '../heap/signal.js';
 import { type AsyncWaitOptions, type Wait, type WaitOptions, waitAsync, waitSync } from '../heap/waiting.js';
-import { checkInteger, MAX_COUNT } from './arguments.js';
+import { checkInteger, MAX_COUNT } from '../platform/checks.js';
 
 const enum Latch {
   COUNT = Cell.SPARE,

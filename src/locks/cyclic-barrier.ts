@@ -1,6 +1,6 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
-import { checkInteger, MAX_COUNT } from './arguments.js';
+import { checkInteger, MAX_COUNT } from '../platform/checks.js';
 import { block, Inquiry, suspend } from './parking.js';
 import { Arrival, Rounds } from './rounds.js';
 import { lockSpec } from './word-lock.js';

@@ -1,9 +1,8 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import type { AsyncWaitOptions, WaitOptions } from '../heap/waiting.js';
-import { requireFunction } from '../platform/checks.js';
+import { checkChoice, checkOptions, requireFunction } from '../platform/checks.js';
 import { host } from '../platform/host.js';
 import { acquire, EXCLUSIVE, holding, refusePromise, run, takeSync, tryAcquire, USE_RUN } from './acquire.js';
-import { checkChoice, checkOptions } from './arguments.js';
 import { Guard } from './guard.js';
 import { GRANT } from './hold.js';
 import { Outcome } from './lock.js';

@@ -1,5 +1,5 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { checkChoice, checkOptions, MAX_COUNT } from './arguments.js';
+import { checkChoice, checkOptions, MAX_COUNT } from '../platform/checks.js';
 import { CountedLock, PREFER_READERS } from './counted-lock.js';
 import { Guard } from './guard.js';
 import { LockSide } from './lock-side.js';

@@ -1,7 +1,7 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import { type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { checkInteger, MAX_COUNT } from '../platform/checks.js';
 import { acquire, acquireSync, type Order, run, runSync, tryAcquire } from './acquire.js';
-import { checkInteger, MAX_COUNT } from './arguments.js';
 import { CountedLock } from './counted-lock.js';
 import { Permit } from './permit.js';
 import { lockSpec } from './word-lock.js';

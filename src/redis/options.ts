@@ -1,6 +1,6 @@
 /** What `replicate` takes and reports. */
 import { heapStats } from '../heap/stats.js';
-import { requireFunction } from '../platform/checks.js';
+import { checkInteger, requireFunction } from '../platform/checks.js';
 import { describe, InvalidArgumentError } from '../platform/errors.js';
 import type { Loader } from '../refresh/loader.js';
 import { checkDuration, DEFAULT_TIMEOUT_MS } from '../refresh/options.js';
@@ -77,14 +77,6 @@ const DAY_MS: number = 86_400_000;
 
 function clamp(value: number, least: number, most: number): number {
   return Math.min(Math.max(Math.ceil(value), least), most);
-}
-
-function checkInteger(name: string, option: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw new InvalidArgumentError(
-    name,
-    `${option} must be an integer from ${least} to ${most}, not ${describe(value)}.`,
-  );
 }
 
 export function checkSettings(name: string, options: ReplicateOptions<unknown, unknown>): Settings {

@@ -1,8 +1,9 @@
 /** Walks part of one version of a tree, which stays pinned while the walk lasts. */
+
 import type { Handle } from '../../heap/handle.js';
 import { Cell, type Ref } from '../../heap/layout.js';
 import { words } from '../../heap/memory.js';
-import { checkChoice, checkOptions } from '../../locks/arguments.js';
+import { checkChoice, checkOptions } from '../../platform/checks.js';
 import { DestroyedError } from '../../platform/errors.js';
 import type { Key } from '../../values/types.js';
 import { PinnedVersion } from '../pinned-version.js';
