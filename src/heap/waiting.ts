@@ -24,8 +24,8 @@ export interface Wait<T> {
   /** The asynchronous method's name, such as `take`. */
   readonly operation: string;
   /**
-   * Completes the operation if it can, and otherwise returns `undefined`. `suspicious` is true after a slice
-   * with no wake-up: the time to `probe` whoever is being waited for.
+   * Completes the operation if it can, and otherwise returns `undefined`. `suspicious` is true about once a
+   * slice, however many wake-ups there are: the time to `probe` whoever is being waited for.
    */
   readonly attempt: (suspicious: boolean) => T | undefined;
   /** Whether this attempt's failure means that later ones on the same word would fail too. */
@@ -70,16 +70,20 @@ export function waitSync<T>({ handle, field, operation, attempt }: Wait<T>, opti
   requireBlocking(handle.name, operation);
   let result = attempt(false);
   if (result !== undefined) return result;
-  const deadline = host.now() + timeout;
+  let lookedAt = host.now();
+  const deadline = lookedAt + timeout;
   setBlocked(true);
   try {
-    for (let suspicious = false; ; ) {
-      const left = deadline - host.now();
+    for (let timedOut = false; ; ) {
+      const now = host.now();
+      const left = deadline - now;
+      const suspicious = timedOut || now - lookedAt >= SLICE_MS;
+      if (suspicious) lookedAt = now;
       const armed = arm(handle.cell() + field);
       result = attempt(suspicious || left <= 0);
       if (result !== undefined) return result;
       if (left <= 0) throw new TimeoutError(handle.name, `${operation}Sync()`, timeout);
-      suspicious = Atomics.wait(ints, handle.cell() + field, armed, Math.min(left, SLICE_MS)) === 'timed-out';
+      timedOut = Atomics.wait(ints, handle.cell() + field, armed, Math.min(left, SLICE_MS)) === 'timed-out';
     }
   } finally {
     setBlocked(false);
@@ -113,6 +117,8 @@ interface Room {
   slice: number;
   /** Numbers the sleeps, so that one overtaken by a shorter one does nothing when it ends. */
   turn: number;
+  /** When its waiters were last told to be suspicious, or the first of them came. */
+  lookedAt: number;
 }
 
 let rooms: WeakMap<Handle, Map<number, Room>> = new WeakMap();
@@ -123,7 +129,7 @@ onDetach((): void => {
 
 function roomOf({ handle, field }: Wait<unknown>): Room {
   const byField = rooms.get(handle) ?? new Map<number, Room>();
-  const room = byField.get(field) ?? { waiters: new Set(), slice: 0, turn: 0 };
+  const room = byField.get(field) ?? { waiters: new Set(), slice: 0, turn: 0, lookedAt: 0 };
   rooms.set(handle, byField.set(field, room));
   return room;
 }
@@ -170,6 +176,7 @@ export function waitAsync<T>(wait: Wait<T>, options?: AsyncWaitOptions): Promise
     // Even without a timeout this timer is needed: a pending Atomics.waitAsync keeps no thread alive.
     const cancelTimer = host.setTimer(expire, timeout, wait.background !== true);
     signal?.addEventListener('abort', abort);
+    if (room.waiters.size === 0) room.lookedAt = host.now();
     room.waiters.add(waiter);
     if (room.slice === 0 || sliceOf(wait) < room.slice) serve(room, wait, false);
   });
@@ -180,7 +187,10 @@ function sliceOf(wait: Wait<unknown>): number {
 }
 
 /** Polls the room's waiters, and sleeps if any are left. */
-function serve(room: Room, { handle, field }: Wait<unknown>, suspicious: boolean): void {
+function serve(room: Room, { handle, field }: Wait<unknown>, timedOut: boolean): void {
+  const now = host.now();
+  const suspicious = timedOut || now - room.lookedAt >= Math.max(SLICE_MS, room.slice);
+  if (suspicious) room.lookedAt = now;
   room.slice = 0;
   if (room.waiters.size === 0) return;
   let armed: number;
@@ -200,7 +210,7 @@ function serve(room: Room, { handle, field }: Wait<unknown>, suspicious: boolean
   const wait = next;
   const turn = ++room.turn;
   room.slice = sliceOf(wait);
-  sleepAsync(handle.at + field, armed, room.slice).then((timedOut: boolean): void => {
-    if (turn === room.turn) serve(room, wait, timedOut);
+  sleepAsync(handle.at + field, armed, room.slice).then((quiet: boolean): void => {
+    if (turn === room.turn) serve(room, wait, quiet);
   });
 }

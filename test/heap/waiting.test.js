@@ -1,0 +1,24 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { AtomicInteger } from 'onecopy';
+import { Cell } from '../../dist/heap/layout.js';
+import { ints } from '../../dist/heap/memory.js';
+import { HANDLE } from '../../dist/heap/shared-object.js';
+import { waitAsync, waitSync } from '../../dist/heap/waiting.js';
+import { uniqueName, useTestHeap } from '../support/heap.js';
+
+useTestHeap();
+
+for (const wait of [waitSync, waitAsync]) {
+  test(`${wait.name} looks for a death even if it is woken all the time`, async () => {
+    const handle = new AtomicInteger(uniqueName())[HANDLE];
+    const giveUpAt = performance.now() + 10_000;
+    const attempt = (suspicious) => {
+      // The word changes before every sleep, so none times out.
+      Atomics.add(ints, handle.at + Cell.SIGNAL, 2);
+      assert.ok(suspicious || performance.now() < giveUpAt, 'it never looked');
+      return suspicious || undefined;
+    };
+    assert.equal(await wait({ handle, field: Cell.SIGNAL, operation: 'test', attempt }), true);
+  });
+}
