@@ -25,9 +25,6 @@ import type { Local } from './local.js';
 import type { ReplicationStatus, Settings } from './options.js';
 import { Shift } from './shift.js';
 
-/** The longest between two looks for the death of a seat's occupant. */
-const PROBE_MS: number = 250;
-
 /** An error from the working thread, of which only the code and message cross. */
 function rebuild(name: string, [code, message]: Summary): OnecopyError {
   const reason = message.replace(new OnecopyError(code, name, '').message, '');
@@ -49,7 +46,6 @@ export class Replicator implements Refresher<ReplicationStatus> {
   readonly #requests: Map<number, Outcome> = new Map();
   readonly #failuresBefore: number;
   #shift: Shift | undefined;
-  #probeAt: number = 0;
 
   static {
     printAs(
@@ -135,10 +131,7 @@ export class Replicator implements Refresher<ReplicationStatus> {
   /** Runs whenever the object's signal is raised, and a few times a second besides. */
   #attend(suspicious: boolean): undefined {
     claim(this.#local.handle, Refresh.REPLICATING);
-    // A wait is suspicious only after a quiet spell, which calls of `refresh()` or writes may never leave.
-    const probing = suspicious || host.now() >= this.#probeAt;
-    if (probing) this.#probeAt = host.now() + PROBE_MS;
-    this.#contend(probing);
+    this.#contend(suspicious);
     this.#shift?.answer(this.#bulletin.requests);
     if (!this.#ready.pending && this.#requests.size === 0) return;
     const { held, failures, error, answered, refusal } = this.#bulletin.read();
