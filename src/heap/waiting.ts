@@ -171,7 +171,11 @@ export function waitAsync<T>(wait: Wait<T>, options?: AsyncWaitOptions): Promise
     };
     const abort = (): void => waiter.fail(signal?.reason);
     const expire = (): void => {
-      if (!waiter.poll(true)) waiter.fail(new TimeoutError(wait.handle.name, `${wait.operation}()`, timeout));
+      // The last attempt must not overtake the waiters that came before.
+      for (const next of wait.inOrder ? room.waiters : [waiter])
+        if (!next.poll(true) || next === waiter) break;
+      if (!room.waiters.has(waiter)) return;
+      waiter.fail(new TimeoutError(wait.handle.name, `${wait.operation}()`, timeout));
     };
     // Even without a timeout this timer is needed: a pending Atomics.waitAsync keeps no thread alive.
     const cancelTimer = host.setTimer(expire, timeout, wait.background !== true);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { BlockingQueue, heapStats, QueueClosedError } from 'onecopy';
 import { uniqueName, useTestHeap } from '../support/heap.js';
-import { inThread, spawn } from '../support/threads.js';
+import { inThread, sharedInts, spawn } from '../support/threads.js';
 
 useTestHeap();
 
@@ -151,4 +151,28 @@ test('many producers and consumers: each item arrives once, in its order', async
       Array.from({ length: 4000 }, (_, n) => n),
     );
   }
+});
+
+test('a wait that runs out does not overtake an earlier one with its last attempt', async () => {
+  /** Runs `unblock` just before the second wait's timer, with no wake-up between the two. */
+  const race = (first, second, unblock) => {
+    setTimeout(unblock, 1);
+    const outcomes = [first(), second({ timeout: 1 }).catch((error) => error.code)];
+    Atomics.wait(sharedInts(1), 0, 0, 5);
+    return outcomes;
+  };
+  const queue = newQueue(1);
+  const take = (options) => queue.take(options);
+  const [took, late] = race(take, take, () => queue.tryPut('item'));
+  const lateResult = await late;
+  queue.tryPut('filler');
+  assert.deepEqual([await took, lateResult], ['item', 'ERR_TIMEOUT']);
+  const puts = race(
+    () => queue.put('first'),
+    (options) => queue.put('second', options),
+    () => queue.tryTake(),
+  );
+  await puts[1];
+  assert.equal(await take(), 'first');
+  await puts[0];
 });
