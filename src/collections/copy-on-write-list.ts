@@ -42,8 +42,11 @@ function positionIn(list: Ref, index: number): number {
 /** For `preview`, which makes its collection with `new`. */
 const Listed: new (elements: unknown[]) => object = Object;
 
-function* walk(handle: Handle, version: PinnedVersion): Generator<unknown, undefined> {
+/** Its first step only pins the version: a generator that has not started would skip `finally` on `return()`. */
+function* walk(handle: Handle): Generator<unknown, undefined> {
+  const version = new PinnedVersion(handle);
   try {
+    yield;
     handle.cell();
     for (let i = 0, length = lengthOf(version.root); i < length; i++) {
       yield decode(elementAt(version.root, i));
@@ -104,7 +107,9 @@ export class CopyOnWriteList<T = unknown> extends SharedObject {
    * left by `break`, or is garbage.
    */
   values(): IterableIterator<DeepReadonly<T>> {
-    return walk(this[HANDLE], new PinnedVersion(this[HANDLE])) as IterableIterator<DeepReadonly<T>>;
+    const elements = walk(this[HANDLE]);
+    elements.next();
+    return elements as IterableIterator<DeepReadonly<T>>;
   }
 
   /** The same as `values()`. */
