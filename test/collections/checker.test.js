@@ -20,6 +20,8 @@ for (const name of ['map', 'mapCallbacks', 'set', 'sortedMap', 'sortedSet', 'lis
 for (const [name, title, kill] of [
   ['sizeAfterDeath', 'size is exact wherever a writer dies', true],
   ['callbacksRunOnce', 'callbacks run once, and a dead one frees its key', true],
+  ['writersInLine', 'writers in line for a key lose no update', false],
+  ['writersInLine', 'a writer that dies in line holds nobody up', true],
   ['iterationDuringResize', 'iteration gives each key once while tables are rebuilt', false],
   ['destroyedInUse', 'destroying a collection in use leaks nothing and wakes its waiters', false],
   ['handOver', 'a bounded queue hands every item over in order', false],

@@ -6,18 +6,24 @@
  * A stripe's list is used only under its latch, and one store links or unlinks a claim. `Stripe.CLAIMED` is set
  * before the first and cleared after the last, so writers look at the list only while there is one. A claim
  * changes no entry, so whoever meets one whose owner has died simply unlinks it. Readers never look.
+ *
+ * The first claim on a key holds it, and later ones are places in line. A writer that has waited long adds one at
+ * the end of the list, so a thread that claims the key again and again cannot starve it. A thread goes ahead only
+ * if no claim on the key comes before its own, and a callback's claim is then added at the front.
  */
 import { Backoff } from '../../heap/backoff.js';
-import { allocateReserved, retain } from '../../heap/blocks.js';
+import { allocateReserved, retain, tryAllocateReserved } from '../../heap/blocks.js';
 import type { Handle } from '../../heap/handle.js';
 import { Block, type Token } from '../../heap/layout.js';
 import { retireLater } from '../../heap/limbo.js';
-import { wordOf, words } from '../../heap/memory.js';
+import { ints, tiny, wordOf, words } from '../../heap/memory.js';
 import { self } from '../../heap/self.js';
 import { isAlive, probe, setBlocked } from '../../heap/threads.js';
+import { host } from '../../platform/host.js';
 import { matchStagedKey, stagedWords, writeStagedKey } from '../../values/keys.js';
 import { loadRoot } from '../common.js';
 import { Hashed, linkOf, Stripe, stripeAt } from './layout.js';
+import type { Allocator } from './table.js';
 
 const enum Claim {
   NEXT = Block.BODY,
@@ -25,26 +31,44 @@ const enum Claim {
   KEY = 4,
 }
 
+/** How long a writer competes for a key before it gets in line, which makes each handover cost a wake-up. */
+const COMPETE_MS: number = 1;
+
 /** Another thread's claim, as a writer that has to wait for it saw it. */
 export class Rival {
-  readonly #owner: Token;
-  readonly #stripe: number;
-  readonly #releases: number;
+  readonly owner: Token;
+  readonly stripe: number;
+  readonly releases: number;
 
   constructor(owner: Token, stripe: number, releases: number) {
-    this.#owner = owner;
-    this.#stripe = stripe;
-    this.#releases = releases;
+    this.owner = owner;
+    this.stripe = stripe;
+    this.releases = releases;
   }
+}
 
-  /** Waits, outside any section, until a claim of the stripe ends or the owner dies. */
-  outlast(handle: Handle): void {
+/** One write's wait for its key, through however many rivals. */
+export class Contest {
+  /** Whether the write should get in line the next time it meets a rival. */
+  overdue: boolean = false;
+  readonly #start: number = host.now();
+  #backoff: Backoff = new Backoff();
+
+  /** Waits, outside any section, until a claim of the stripe ends, the owner dies, or the write falls overdue. */
+  outlast(handle: Handle, { owner, stripe, releases }: Rival): void {
+    // An overdue write keeps its backoff, so that a busy stripe cannot put off the probe or `StalledError`.
+    if (!this.overdue) this.#backoff = new Backoff();
     setBlocked(true);
     try {
-      for (const backoff = new Backoff(); ; ) {
-        const index = stripeAt(handle.cell(), this.#stripe) + Stripe.RELEASES;
-        if (Atomics.load(words, index) !== this.#releases) return;
-        if (backoff.pause(index, this.#releases) && !probe(this.#owner)) return;
+      for (let ended = false; !ended; ) {
+        const index = stripeAt(handle.cell(), stripe) + Stripe.RELEASES;
+        const long = this.#backoff.pause(index, releases);
+        if (long && !probe(owner)) return;
+        ended = Atomics.load(words, index) !== releases;
+        if ((long || ended) && !this.overdue && (tiny || host.now() - this.#start >= COMPETE_MS)) {
+          this.overdue = true;
+          return;
+        }
       }
     } finally {
       setBlocked(false);
@@ -56,33 +80,54 @@ function firstLink(handle: Handle, stripe: number): number {
   return linkOf(loadRoot(handle, handle.at + Hashed.CLAIMS), stripe);
 }
 
-/** Claims the staged key, for which `settleClaims` found no rival. */
-export function addClaim(handle: Handle, stripe: number): void {
-  const first = firstLink(handle, stripe);
-  const claim = allocateReserved(Claim.KEY + stagedWords(), 1);
-  words[wordOf(claim) + Claim.NEXT] = words[first];
+/** Puts a claim on the staged key in front of the one at word `link`, unless `allocator` returns 0. */
+function insertClaim(handle: Handle, stripe: number, link: number, allocator: Allocator): void {
+  const claim = allocator(Claim.KEY + stagedWords(), 1);
+  if (claim === 0) return;
+  words[wordOf(claim) + Claim.NEXT] = words[link];
   words[wordOf(claim) + Claim.OWNER] = self.token;
   writeStagedKey(wordOf(claim) + Claim.KEY);
   words[stripeAt(handle.at, stripe) + Stripe.CLAIMED] = 1;
-  Atomics.store(words, first, claim);
+  Atomics.store(words, link, claim);
 }
 
-/** Ends this thread's claim and those of the dead, and returns any other on the staged key. */
-export function settleClaims(handle: Handle, stripe: number): Rival | undefined {
+/** Claims the staged key, for which `settleClaims` found no rival, ahead of all who are in line. */
+export function addClaim(handle: Handle, stripe: number): void {
+  insertClaim(handle, stripe, firstLink(handle, stripe), allocateReserved);
+}
+
+/**
+ * Returns the first claim on the staged key, unless it is this thread's. Ends the claims of the dead, and this
+ * thread's too, except that with `inLine` it keeps or takes a place behind a rival.
+ */
+export function settleClaims(handle: Handle, stripe: number, inLine: boolean): Rival | undefined {
   const at = stripeAt(handle.at, stripe);
   const first = firstLink(handle, stripe);
-  let rival: Token = 0;
-  for (let link = first; words[link] !== 0; ) {
+  const releases = words[at + Stripe.RELEASES];
+  let holder: Token = 0;
+  let othersWant = false;
+  let placed = false;
+  let link = first;
+  while (words[link] !== 0) {
     const claim = wordOf(words[link]);
     const owner = words[claim + Claim.OWNER];
-    if (owner === self.token || !isAlive(owner)) {
+    const own = owner === self.token;
+    const alive = own || isAlive(owner);
+    const sameKey = alive && matchStagedKey(claim + Claim.KEY) !== 0;
+    if (sameKey) holder ||= owner;
+    if (own ? inLine && sameKey && holder !== owner : alive) {
+      if (own) placed = true;
+      else othersWant ||= sameKey;
+      link = claim + Claim.NEXT;
+    } else {
       Atomics.add(words, at + Stripe.RELEASES, 1);
       retireLater(Atomics.exchange(words, link, retain(words[claim + Claim.NEXT])));
-    } else {
-      if (matchStagedKey(claim + Claim.KEY) !== 0) rival = owner;
-      link = claim + Claim.NEXT;
     }
   }
   if (words[first] === 0) words[at + Stripe.CLAIMED] = 0;
-  return rival === 0 ? undefined : new Rival(rival, stripe, words[at + Stripe.RELEASES]);
+  if (othersWant && words[at + Stripe.RELEASES] !== releases) Atomics.notify(ints, at + Stripe.RELEASES);
+  if (holder === 0 || holder === self.token) return undefined;
+  // A full heap may cost a write its place, but must not fail a `delete`.
+  if (inLine && !placed) insertClaim(handle, stripe, link, tryAllocateReserved);
+  return new Rival(holder, stripe, words[at + Stripe.RELEASES]);
 }

@@ -18,12 +18,14 @@ import { Block, type Ref } from '../../heap/layout.js';
 import { loadRef, words } from '../../heap/memory.js';
 import { beginRead, endRead, write } from '../../heap/sections.js';
 import { probe } from '../../heap/threads.js';
+import { SLICE_MS } from '../../heap/waiting.js';
+import { host } from '../../platform/host.js';
 import { encode } from '../../values/encode.js';
 import type { Sink } from '../../values/sink.js';
 import type { Key } from '../../values/types.js';
 import { asCallback, refuseInCallback } from '../callbacks.js';
 import { ABSENT, type Condition, loadRoot, swapRoot, valueAt } from '../common.js';
-import { addClaim, Rival, settleClaims } from './claims.js';
+import { addClaim, Contest, Rival, settleClaims } from './claims.js';
 import { generationOf, Hashed, linkOf, Stripe, stage, stripeAt, stripeCount, stripeOf } from './layout.js';
 import {
   type Allocator,
@@ -83,8 +85,9 @@ function lockStripe(handle: Handle, stripe: number): Ref {
 }
 
 /** Under the stripe's latch, another thread's claim on the staged key. */
-function rivalIn(handle: Handle, stripe: number): Rival | undefined {
-  return words[stripeAt(handle.at, stripe) + Stripe.CLAIMED] === 0 ? undefined : settleClaims(handle, stripe);
+function rivalIn(handle: Handle, stripe: number, contest: Contest | undefined): Rival | undefined {
+  if (words[stripeAt(handle.at, stripe) + Stripe.CLAIMED] === 0) return undefined;
+  return settleClaims(handle, stripe, contest?.overdue === true);
 }
 
 interface Request {
@@ -92,24 +95,34 @@ interface Request {
   hash: number;
   value: Sink | undefined;
   condition: Condition | undefined;
+  contest: Contest | undefined;
 }
 
 /**
  * The arguments of the write in progress; sections do not nest. A closure in their place would be the only
  * garbage that `set` makes, and collecting it costs as much as the write.
  */
-const request: Request = { handle: undefined, hash: 0, value: undefined, condition: undefined };
+const request: Request = {
+  handle: undefined,
+  hash: 0,
+  value: undefined,
+  condition: undefined,
+  contest: undefined,
+};
 
 function serveRequest(): boolean | Rival {
   const handle = request.handle as Handle;
   const stripe = stripeOf(request.hash);
   const tables = lockStripe(handle, stripe);
-  return rivalIn(handle, stripe) ?? apply(tables, request.hash, request.value, request.condition);
+  return (
+    rivalIn(handle, stripe, request.contest) ?? apply(tables, request.hash, request.value, request.condition)
+  );
 }
 
 /** Stores `value` under the key, or with none deletes the key, if `condition` holds. Returns whether it did. */
 export function change(handle: Handle, key: Key, value: Sink | undefined, condition?: Condition): boolean {
   refuseInCallback(handle);
+  let contest: Contest | undefined;
   try {
     for (;;) {
       handle.cell();
@@ -117,10 +130,15 @@ export function change(handle: Handle, key: Key, value: Sink | undefined, condit
       request.handle = handle;
       request.value = value;
       request.condition = condition;
+      request.contest = contest;
       const outcome = write(handle.name, serveRequest);
       if (typeof outcome === 'boolean') return outcome;
-      outcome.outlast(handle);
+      contest ??= new Contest();
+      contest.outlast(handle, outcome);
     }
+  } catch (error) {
+    if (contest?.overdue) withdraw(handle, key);
+    throw error;
   } finally {
     request.value = request.condition = undefined;
   }
@@ -164,7 +182,7 @@ export function compute(
     });
     return commit(handle, key, generation, value);
   } catch (error) {
-    if (!handle.destroyed) withdraw(handle, key);
+    withdraw(handle, key);
     throw error;
   }
 }
@@ -179,21 +197,28 @@ interface Found {
 /** Reads the key once no other thread has a claim on it, and claims it if `condition` holds. */
 function claim(handle: Handle, key: Key, condition: Condition | undefined): Found {
   refuseInCallback(handle);
-  for (;;) {
-    handle.cell();
-    const hash = stage(handle.name, key);
-    const outcome = write(handle.name, (): Found | Rival => {
-      const tables = lockStripe(handle, stripeOf(hash));
-      const rival = rivalIn(handle, stripeOf(hash));
-      if (rival !== undefined) return rival;
-      const at = valueUnder(tables, hash);
-      const old = valueAt(at);
-      const wanted = condition === undefined || condition(at);
-      if (wanted) addClaim(handle, stripeOf(hash));
-      return { old, present: at !== ABSENT, generation: wanted ? generationOf(tables) : undefined };
-    });
-    if (!(outcome instanceof Rival)) return outcome;
-    outcome.outlast(handle);
+  let contest: Contest | undefined;
+  try {
+    for (;;) {
+      handle.cell();
+      const hash = stage(handle.name, key);
+      const outcome = write(handle.name, (): Found | Rival => {
+        const tables = lockStripe(handle, stripeOf(hash));
+        const rival = rivalIn(handle, stripeOf(hash), contest);
+        if (rival !== undefined) return rival;
+        const at = valueUnder(tables, hash);
+        const old = valueAt(at);
+        const wanted = condition === undefined || condition(at);
+        if (wanted) addClaim(handle, stripeOf(hash));
+        return { old, present: at !== ABSENT, generation: wanted ? generationOf(tables) : undefined };
+      });
+      if (!(outcome instanceof Rival)) return outcome;
+      contest ??= new Contest();
+      contest.outlast(handle, outcome);
+    }
+  } catch (error) {
+    if (contest?.overdue) withdraw(handle, key);
+    throw error;
   }
 }
 
@@ -206,17 +231,26 @@ function commit(handle: Handle, key: Key, generation: number, value: Sink | unde
     // After a clear the write goes to tables that nobody can see, only to be read back.
     if (generationOf(tables) !== generation) tables = scoped(newTables(allocateReserved));
     apply(tables, hash, value);
-    settleClaims(handle, stripeOf(hash));
+    settleClaims(handle, stripeOf(hash), false);
     return valueAt(valueUnder(tables, hash));
   });
 }
 
+/**
+ * Ends this thread's claim without a write. Others wait for as long as the claim stands, so if this thread has
+ * stalled or is out of stack, it tries again from its event loop.
+ */
 function withdraw(handle: Handle, key: Key): void {
-  const stripe = stripeOf(stage(handle.name, key));
-  write(handle.name, (): void => {
-    lockStripe(handle, stripe);
-    settleClaims(handle, stripe);
-  });
+  if (handle.destroyed) return;
+  try {
+    const stripe = stripeOf(stage(handle.name, key));
+    write(handle.name, (): void => {
+      lockStripe(handle, stripe);
+      settleClaims(handle, stripe, false);
+    });
+  } catch {
+    host.setTimer((): void => withdraw(handle, key), SLICE_MS, false);
+  }
 }
 
 export function clear(handle: Handle): void {
