@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { inspect } from 'node:util';
 import { CopyOnWriteList } from 'onecopy';
+import { allPins } from '../../dist/heap/pin-table.js';
 import { uniqueName, useTestHeap } from '../support/heap.js';
 import { inThread } from '../support/threads.js';
 
@@ -76,4 +77,26 @@ test('subscribe gives the present contents, then a change made during that very 
   subscription.close();
   await inThread(({ onecopy, data }) => new onecopy.CopyOnWriteList(data).push('c'), list.name);
   assert.deepEqual(seen, [['a'], ['a', 'b']]);
+});
+
+test('update never takes a part of the list for the whole', () => {
+  const list = listOf({ tags: ['b', 'a', 'c'] }, new Map([['k', [[1], [2]]]]));
+  list.update((draft) => draft[0].tags.sort());
+  list.update((draft) => draft[0].tags.splice(0, 1));
+  list.update((draft) => draft[1].get('k').pop());
+  list.update((draft) => (draft[0].more = ['x']));
+  list.update((draft) => (draft[2] = [3]));
+  assert.deepEqual(list.toArray(), [{ tags: ['b', 'c'], more: ['x'] }, new Map([['k', [[1]]]]), [3]]);
+  list.update((draft) => draft.reverse().slice(0, 1));
+  assert.deepEqual(list.toArray(), [[3]]);
+});
+
+test('an iterator that is returned before its first step lets go of its version', () => {
+  const list = listOf('a');
+  const pinned = () => allPins()?.size ?? 0;
+  const before = pinned();
+  const iterator = list.values();
+  assert.equal(pinned(), before + 1);
+  iterator.return();
+  assert.equal(pinned(), before);
 });
