@@ -15,7 +15,11 @@ const LOOKAHEAD: number = 64;
 const QUOTE_ADVICE: string =
   'Write a quote inside a quoted cell as "", or set the quotes option to false if cells are never quoted.';
 
-/** A parser to be driven synchronously: as a stream it would cost a callback or a promise for every row. */
+/**
+ * A parser to be driven synchronously, through `_transform` and `_flush`. Those, `push` and `info.records` are not
+ * csv-parse's public API, so package.json pins its exact version: run test/files before raising it. The public
+ * ways (`on_record`, `csv-parse/sync`) take two to three times as long, and twenty times on rows of uneven width.
+ */
 export function createParser(
   reading: Reading,
   delimiter: string,
