@@ -1,7 +1,7 @@
 import { describe } from '../platform/errors.js';
 import { FileError, type FileErrorCode, type FileErrorDetails } from './file-error.js';
 import { MAX_LINE, MAX_NESTING } from './limits.js';
-import type { FileFormat, FileOptions } from './options.js';
+import { type FileFormat, type FileOptions, foldName } from './options.js';
 
 /** A row, line, element or member of a file. Every format is read as batches of these. */
 export interface Item {
@@ -10,6 +10,8 @@ export interface Item {
   readonly line: number | undefined;
   /** Set for an object's members and for settings. */
   readonly name?: string;
+  /** How the file writes a member that `types` may want as text. */
+  readonly spelling?: string | undefined;
 }
 
 /** What reading a file has found out about it so far. */
@@ -33,6 +35,12 @@ export class Reading {
   readonly found: Findings = {};
   /** Whether a YAML number that would print differently, such as `1.10`, stays text. */
   keepsSpelling: boolean = false;
+  /**
+   * How the file writes the members of each object that `types` may want as text, so that `1.10` keeps its zero.
+   * A parser cannot convert them itself, since it does not yet know which objects are the records.
+   */
+  readonly spellings: WeakMap<object, Map<string, string>> = new WeakMap();
+  readonly #textFields: Set<string> = new Set();
   /** Told how much of the file, as stored, has been read. */
   onProgress: ((bytes: number, total: number) => void) | undefined;
 
@@ -42,6 +50,14 @@ export class Reading {
     this.options = options;
     this.objectName = name;
     this.signal = signal;
+    for (const [field, type] of Object.entries(options.types ?? {})) {
+      if (type === 'string') this.#textFields.add(foldName(field));
+    }
+  }
+
+  /** Whether `types` wants fields of this name as text. */
+  wantsText(name: string): boolean {
+    return this.#textFields.size > 0 && this.#textFields.has(foldName(name));
   }
 
   error(code: FileErrorCode, message: string, details?: FileErrorDetails): FileError {

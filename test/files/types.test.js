@@ -135,3 +135,24 @@ test('types apply to the records of documents, and to settings', async () => {
   const shared = await value('a.yaml', 'a: &x {n: "5"}\nb: [*x]', { types });
   assert.deepEqual(shared, { a: { n: 5 }, b: [{ n: '5' }] });
 });
+
+test('a field that is wanted as text keeps its spelling, and deeper fields of its name are left alone', async () => {
+  const options = { key: 'id', types: { id: 'string' } };
+  const expected = [
+    ['1.10', { id: '1.10', owner: { id: 5.5 } }],
+    ['1.1', { id: '1.1' }],
+  ];
+  for (const [name, content] of [
+    ['a.json', '[{"id": 1.10, "owner": {"id": 5.50}}, {"id": 1.1}]'],
+    ['a.jsonl', '{"id": 1.10, "owner": {"id": 5.50}}\n{"id": 1.1}'],
+    ['a.yaml', 'rows:\n- {id: 1.10, owner: {id: 5.50}}\n- id: 1.1'],
+    ['a.yaml', '- {<<: {id: 1.10}, owner: {id: 5.50}}\n- id: 1.1'],
+  ]) {
+    assert.deepEqual(await entries(name, content, options), expected, content);
+  }
+  const { types } = options;
+  assert.deepEqual(await value('a.json', '{"id": 1e3}', { types }), { id: '1e3' });
+  assert.deepEqual(await value('a.json', '[{"id": 1.0, "id": 2}]', { types, duplicates: 'last' }), [
+    { id: '2' },
+  ]);
+});

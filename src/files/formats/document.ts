@@ -34,8 +34,8 @@ export class ContainerBuilder {
     this.value = value;
   }
 
-  /** `name` is for an object's members only. */
-  add(name: string | undefined, value: unknown, line: number | undefined): void {
+  /** `name` is for an object's members only. `source` is a scalar as the file writes it. */
+  add(name: string | undefined, value: unknown, line: number | undefined, source?: string): void {
     if (name === undefined) {
       (this.value as unknown[]).push(value);
       this.items.push({ value, line });
@@ -46,9 +46,17 @@ export class ContainerBuilder {
       if (duplicates === 'first') return;
       const earlier = (item: Item): boolean => item.name === name;
       if (duplicates === 'error') throw this.#reading.duplicate(name, this.items.find(earlier)?.line, line);
+      this.#reading.spellings.get(this.value)?.delete(name);
     }
     setField(this.value as Record<string, unknown>, name, value);
-    this.items.push({ value, line, name });
+    this.items.push({ value, line, name, spelling: this.#noteSpelling(name, value, source) });
+  }
+
+  #noteSpelling(name: string, value: unknown, source: string | undefined): string | undefined {
+    if (source === undefined || !this.#reading.wantsText(name) || source === String(value)) return undefined;
+    const { spellings } = this.#reading;
+    spellings.set(this.value, (spellings.get(this.value) ?? new Map()).set(name, source));
+    return source;
   }
 }
 

@@ -53,6 +53,7 @@ class JsonParser {
     const frames = this.#frames;
     for (let count = 0; count < budget; count++) {
       let value: unknown;
+      let source: string | undefined;
       const open = frames.at(-1);
       if (this.#token === open?.closer) {
         frames.pop();
@@ -61,11 +62,12 @@ class JsonParser {
         if (open !== undefined) this.#startChild(open);
         if (this.#open()) continue;
         value = this.#scalar();
+        if (typeof value === 'number') source = this.#scanner.getTokenValue();
       }
       this.#advance();
       const parent = frames.at(-1);
       if (parent === undefined) return this.#finish(value);
-      parent.builder.add(parent.name, value, parent.line);
+      parent.builder.add(parent.name, value, parent.line, source);
       if (!this.#skip(SyntaxKind.CommaToken) && this.#token !== parent.closer)
         throw this.#expected('a comma');
     }

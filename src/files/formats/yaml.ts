@@ -18,7 +18,7 @@ import { quote } from '../../platform/errors.js';
 import type { FileError } from '../file-error.js';
 import { type Passage, wholeText } from '../input/text.js';
 import { MAX_ALIASED, MAX_NESTING } from '../limits.js';
-import { foldName, isRecord } from '../options.js';
+import { isRecord } from '../options.js';
 import type { Item, Reading } from '../reading.js';
 import { PLAIN_NUMBER } from '../types/numbers.js';
 import { ContainerBuilder, narrowed, Tree } from './document.js';
@@ -40,8 +40,6 @@ class Walker {
   readonly #tree: Tree;
   readonly #lines: LineCounter;
   readonly #anchors: Map<string, Anchored> = new Map();
-  /** Fields that `types` wants as text, so that `1.10` keeps its zero. */
-  readonly #verbatim: Set<string> = new Set();
   #size: number = 0;
   #aliased: number = 0;
   #deepest: number = 0;
@@ -50,9 +48,6 @@ class Walker {
     this.#reading = reading;
     this.#tree = tree;
     this.#lines = lines;
-    for (const [name, type] of Object.entries(reading.options.types ?? {})) {
-      if (type === 'string') this.#verbatim.add(foldName(name));
-    }
   }
 
   value(node: Node | null, depth: number): unknown {
@@ -102,16 +97,18 @@ class Walker {
     const merged: [Node, unknown][] = [];
     for (const { key, value: node } of pairs) {
       const name = this.#name(key, depth);
-      let value = this.value(node, depth);
-      if (value !== null && isScalar(node) && this.#verbatim.has(foldName(name))) value = node.source;
+      const value = this.value(node, depth);
+      const source = value !== null && isScalar(node) ? node.source : undefined;
       if (name === '<<' && isScalar(key) && key.type === 'PLAIN') merged.push([key, value]);
-      else builder.add(name, value, this.#lineOf(key));
+      else builder.add(name, value, this.#lineOf(key), source);
     }
     for (const [key, sources] of merged) {
       for (const source of [sources].flat()) {
         if (!isRecord(source)) throw this.#fault(key, 'only maps can be merged with <<.');
+        const spellings = this.#reading.spellings.get(source);
         for (const [name, value] of Object.entries(source)) {
-          if (!Object.hasOwn(builder.value, name)) builder.add(name, value, this.#lineOf(key));
+          if (Object.hasOwn(builder.value, name)) continue;
+          builder.add(name, value, this.#lineOf(key), spellings?.get(name));
         }
       }
     }

@@ -31,13 +31,13 @@ class TypedField extends Field {
   }
 
   /** Converts the field of a record, or a setting of that name. */
-  apply(item: Item): void {
+  apply(item: Item, spellings: Map<string, string> | undefined): void {
     const { value } = item;
     if (isRecord(value)) {
       const name = this.nameIn(value);
-      if (name !== undefined) value[name] = this.#convert(value[name], item);
+      if (name !== undefined) value[name] = this.#convert(spellings?.get(name) ?? value[name], item);
     } else if (item.name !== undefined && this.isNamed(item.name)) {
-      item.value = this.#convert(value, item);
+      item.value = this.#convert(item.spelling ?? value, item);
     }
   }
 
@@ -71,6 +71,7 @@ class TypedField extends Field {
 }
 
 export async function* typed(reading: Reading, batches: AsyncIterable<Item[]>): AsyncGenerator<Item[]> {
+  const isDocument = reading.format !== 'csv' && reading.format !== 'tsv';
   let fields: TypedField[] | undefined;
 
   function convert(items: Item[]): Item[] {
@@ -81,9 +82,10 @@ export async function* typed(reading: Reading, batches: AsyncIterable<Item[]>): 
       for (const item of items.slice(0, PREVIEW)) for (const field of fields) field.learn(item);
     }
     for (const item of items) {
+      const spellings = isDocument ? reading.spellings.get(item.value as object) : undefined;
       // Through an alias, the same record may stand elsewhere in the document.
       if (reading.format === 'yaml' && isRecord(item.value)) item.value = { ...item.value };
-      for (const field of fields) field.apply(item);
+      for (const field of fields) field.apply(item, spellings);
     }
     return items;
   }
