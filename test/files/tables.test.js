@@ -185,3 +185,17 @@ test('missing and duplicate keys', async () => {
 test('a reference gets a Map when there is a key', async () => {
   assert.deepEqual(await value('a.csv', CLEAN, { key: 'id' }), new Map(EXPECTED));
 });
+
+test('a header that comes again, as in joined exports, is not taken for a record', async () => {
+  for (const mark of ['', '\ufeff']) {
+    await refused(
+      table(`id,n\n1,a\n${mark}id,n\n2,b\n`),
+      'ERR_FILE_FORMAT',
+      3,
+      'header',
+      /repeats the header/,
+    );
+  }
+  assert.deepEqual(await table('id,n\nid,n\n', { header: 1 }), [['id', { id: 'id', n: 'n' }]]);
+  assert.deepEqual(await table('id,n\nid,a\n'), [['id', { id: 'id', n: 'a' }]]);
+});

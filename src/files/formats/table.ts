@@ -89,23 +89,36 @@ function looksLikeTotals({ cells }: Row): boolean {
   return sparse && /^((grand )?totals?|sum|summe|gesamt):?$/i.test(label) && rest.every(looksNumeric);
 }
 
+/** Exports that were joined end to end bring their headers along. */
+function refuseRepeats(reading: Reading, { cells: names, line: first }: Row, rows: Row[]): void {
+  if (reading.options.header !== undefined || names.length < 2) return;
+  const isName = (cell: string, i: number): boolean => cell === names[i];
+  for (const { cells, line } of rows) {
+    if (cells[0] !== names[0] || cells.length !== names.length || !cells.every(isName)) continue;
+    const message = `this row repeats the header. Remove it, or set the header option to ${first} to load it as data.`;
+    throw reading.error('ERR_FILE_FORMAT', message, { line, option: 'header' });
+  }
+}
+
 export async function* readTable(reading: Reading, input: AsyncGenerator<Passage>): AsyncGenerator<Item[]> {
   const { header, footer } = reading.options;
   let columns = typeof header === 'object' ? new Columns(reading, header, undefined) : undefined;
+  let headings: Row | undefined;
   let held: Row[] = [];
   let last: Row | undefined;
   for await (let rows of readRows(reading, input)) {
     if (columns === undefined) {
-      const first = rows.shift();
-      if (first === undefined) continue;
-      columns = new Columns(reading, first.cells, first.line);
-      reading.found.headerLine = first.line;
+      headings = rows.shift();
+      if (headings === undefined) continue;
+      columns = new Columns(reading, headings.cells, headings.line);
+      reading.found.headerLine = headings.line;
     }
     reading.found.columns = columns.names;
     if (footer) {
       rows = held.concat(rows);
       held = rows.splice(Math.max(0, rows.length - footer));
     }
+    if (headings !== undefined) refuseRepeats(reading, headings, rows);
     last = rows.at(-1) ?? last;
     const table = columns;
     yield rows.map((row: Row): Item => ({ value: table.recordOf(row), line: row.line }));
