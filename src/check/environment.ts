@@ -98,11 +98,25 @@ function randomUUID(): string {
   return 'xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx'.replace(/[xy]/g, digit);
 }
 
+/** `crypto.randomBytes` and `crypto.randomInt` give their result to a callback, if there is one. */
+function deliver(result: unknown, callback: unknown): unknown {
+  return typeof callback === 'function' ? void addTimer((): void => callback(null, result), 0, true) : result;
+}
+
+function randomInt(...args: unknown[]): unknown {
+  const [min, max] = (typeof args[1] === 'number' ? args : [0, args[0]]) as number[];
+  return deliver(min + Math.floor(Math.random() * (max - min)), args.at(-1));
+}
+
 function replaceRandomness(): void {
   replace(Math, 'random', (): number => random.uint32() / 2 ** 32);
   replace(globalThis.crypto, 'getRandomValues', fillRandomly);
   replace(globalThis.crypto, 'randomUUID', randomUUID);
   replace(crypto, 'randomUUID', randomUUID);
+  replace(crypto, 'randomInt', randomInt);
+  replace(crypto, 'randomBytes', (size: number, callback: unknown): unknown =>
+    deliver(fillRandomly(Buffer.alloc(size)), callback),
+  );
   // When garbage is collected is as good as random.
   FinalizationRegistry.prototype.register = (): void => {};
 }

@@ -3,10 +3,17 @@ import timers from 'node:timers';
 import promises from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { addTimer, cancelTimer, type LoopEvent } from './event-loop.js';
-import { seat } from './seat.js';
+import { onNewRun, seat } from './seat.js';
 
 type Callback = (...args: unknown[]) => void;
 type Options = { readonly signal?: AbortSignal; readonly ref?: boolean } | undefined;
+
+/** The timers that have been turned into numbers, which clear them too. */
+const numbered: Timer[] = [];
+
+onNewRun((): void => {
+  numbered.length = 0;
+});
 
 /** Stands in for Node's `Timeout` and `Immediate`. */
 class Timer {
@@ -54,6 +61,14 @@ class Timer {
   hasRef(): boolean {
     return this.#event.keepAlive;
   }
+
+  [Symbol.toPrimitive](): number {
+    return numbered.indexOf(this) + 1 || numbered.push(this);
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
 }
 
 function delayOf(ms: unknown): number {
@@ -72,6 +87,10 @@ function after(ms: number, value: unknown, options: Options): Promise<unknown> {
     if (signal?.aborted) abort();
     else signal?.addEventListener('abort', abort, { once: true });
   });
+}
+
+async function* repeatedly(ms: unknown, value: unknown, options: Options): AsyncGenerator<unknown> {
+  for (;;) yield await after(delayOf(ms), value, options);
 }
 
 function abortAfter(ms: number): AbortSignal {
@@ -100,7 +119,8 @@ export function replaceTimers(): void {
       new Timer((): void => callback(...args), delayOf(ms), repeats);
   const immediate = (callback: Callback, ...args: unknown[]): Timer =>
     new Timer((): void => callback(...args), 0, false);
-  const clear = (timer: unknown): unknown => timer instanceof Timer && timer.close();
+  const clear = (timer: unknown): unknown =>
+    (timer instanceof Timer ? timer : numbered[Number(timer) - 1])?.close();
   const promised = {
     setTimeout: replace(promises, 'setTimeout', (ms: unknown, value: unknown, options: Options): unknown =>
       after(delayOf(ms), value, options),
@@ -115,5 +135,10 @@ export function replaceTimers(): void {
     replace(owner, 'setInterval', delayed(true));
     for (const name of ['clearTimeout', 'clearInterval', 'clearImmediate']) replace(owner, name, clear);
   }
+  replace(promises, 'setInterval', repeatedly);
+  replace(promises.scheduler, 'wait', (ms: unknown, options: Options): unknown =>
+    after(delayOf(ms), undefined, options),
+  );
+  replace(promises.scheduler, 'yield', (): unknown => after(0, undefined, undefined));
   replace(AbortSignal, 'timeout', abortAfter);
 }

@@ -9,6 +9,8 @@ for (const [name, title] of [
   ['spinLock', 'a spin lock'],
   ['longLoop', 'a long loop of reads that is not a spin'],
   ['countedPolls', 'a loop that gives up after many timeouts'],
+  ['otherTimers', 'the scheduler, promised intervals, and timers cleared by number or disposed of'],
+  ['cryptoRandom', 'steps that depend on randomInt and randomBytes'],
   ['hourLongWait', 'long timeouts, sleeps and loops on the clock'],
   ['asyncLock', 'a lock built on waitAsync, held across a timer'],
   ['realInput', 'real file input, during which no time passes'],
