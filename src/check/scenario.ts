@@ -43,7 +43,10 @@ export interface Fixture<S> {
 export interface Scenario<S = unknown, R extends readonly unknown[] = readonly unknown[]> extends Fixture<S> {
   /** One to eight functions, each run in a thread of its own. They may be async. */
   readonly threads: { readonly [I in keyof R]: (state: S, thread: number) => R[I] };
-  /** Runs after each schedule, and throws if the outcome is wrong. A killed thread's result is `undefined`. */
+  /**
+   * Runs after each schedule, and throws or returns `false` if the outcome is wrong. A killed thread's result
+   * is `undefined`.
+   */
   readonly verify?: ((state: S, results: Results<R>, context: VerifyContext) => unknown) | undefined;
 }
 

@@ -1,4 +1,6 @@
 /** Both kinds of scenario, as the workers run them. */
+import { AssertionError } from 'node:assert';
+import { isThenable } from '../platform/checks.js';
 import { describe } from '../platform/errors.js';
 import { switchAfterLoads } from './atomics.js';
 import { refuse } from './baton.js';
@@ -29,6 +31,11 @@ function resultsIn(letters: readonly Letter[], threads: number): unknown[] {
   return results;
 }
 
+/** A `verify` written as a predicate would otherwise pass every schedule. */
+function requireNotFalse(verdict: unknown): void {
+  if (verdict === false) throw new AssertionError({ message: 'verify returned false.' });
+}
+
 function scriptOf(fixture: Scenario): Script {
   const { setup, threads, verify } = fixture;
   return {
@@ -36,8 +43,10 @@ function scriptOf(fixture: Scenario): Script {
     threads: threads.length,
     setup: (state: unknown): unknown => setup?.(state),
     body: (state: unknown, thread: number): unknown => threads[thread](state, thread),
-    verify: (state: unknown, letters: readonly Letter[], killed: number[]): unknown =>
-      verify?.(state, resultsIn(letters, threads.length), { killed }),
+    verify(state: unknown, letters: readonly Letter[], killed: number[]): unknown {
+      const verdict = verify?.(state, resultsIn(letters, threads.length), { killed });
+      return isThenable(verdict) ? Promise.resolve(verdict).then(requireNotFalse) : requireNotFalse(verdict);
+    },
   };
 }
 

@@ -119,3 +119,11 @@ test('checks code that opens its shared objects as it is imported', async () => 
   assert.equal((await imported.passes('sound')).exhaustive, true);
   await imported.passes('composed', { preemptions: 1, maxSchedules: 100 });
 });
+
+test('a verify that returns false fails the schedule', async () => {
+  for (const name of ['predicate', 'asyncPredicate']) {
+    const { message, trace } = await fails(name, 'assertion');
+    assert.equal(message, 'verify returned false.');
+    assert.match(trace, /n\.get\(\) -> 1/);
+  }
+});
