@@ -1,7 +1,8 @@
 /** Turns a failed schedule into a `Failure`, by running it again with tracing on. */
+import { printable } from '../files/printable.js';
 import { refuse } from './baton.js';
 import type { Letter, Note } from './messages.js';
-import type { Failure } from './result.js';
+import type { Failure, TraceRow } from './result.js';
 import type { Outcome, Runner } from './runner.js';
 import type { Finding } from './search.js';
 import { briefing, directorSeat, stage } from './seat.js';
@@ -55,5 +56,6 @@ export async function explain(runner: Runner, { outcome, plan }: Finding): Promi
     refuse(`open() or setup() ${reason}`, Object.assign(new Error(), { stack }));
   }
   const replay = formatToken({ seed: settings.seed, plan, program: runner.program });
-  return { kind, message, trace: formatTable(story.rows, directorSeat()), rows: story.rows, replay, stack };
+  const shown = story.rows.map((row: TraceRow): TraceRow => ({ ...row, text: printable(row.text) }));
+  return { kind, message, trace: formatTable(shown, directorSeat()), rows: story.rows, replay, stack };
 }

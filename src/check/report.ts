@@ -1,4 +1,6 @@
 /** Puts a check's outcome into words. Finding nothing is never worded as proof. */
+import { stripVTControlCharacters } from 'node:util';
+import { printableLines } from '../files/printable.js';
 import type { Settings } from './options.js';
 import type { CheckResult, Failure, FailureKind } from './result.js';
 
@@ -22,7 +24,9 @@ export function count(n: number, noun: string, plural: string = `${noun}s`): str
 }
 
 function describeFailure({ kind, message, trace, replay }: Failure, where: string): string {
-  return `${HEADLINES[kind]} in ${where}: ${message}\n\n${trace}\n\nReplay token: ${replay}`;
+  // Assertion libraries colour their messages.
+  const plain = stripVTControlCharacters(message);
+  return printableLines(`${HEADLINES[kind]} in ${where}: ${plain}\n\n${trace}\n\nReplay token: ${replay}`);
 }
 
 function describeSearch(settings: Settings, { schedules, sampled, covered, histories }: Coverage): string {

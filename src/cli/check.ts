@@ -4,6 +4,7 @@ import { type CheckOptions, check, type Progress } from '../check/index.js';
 import { invalid } from '../check/options.js';
 import { count } from '../check/report.js';
 import { siteIn } from '../check/sites.js';
+import { printableLines } from '../files/printable.js';
 import { describe } from '../platform/errors.js';
 
 const enum Exit {
@@ -92,11 +93,15 @@ function clearProgress(): void {
   if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE);
 }
 
+function printJson(value: unknown): void {
+  console.log(printableLines(JSON.stringify(value, undefined, 2)));
+}
+
 function printError(error: unknown, json: boolean): void {
   const { code, message, cause } = error as Error & { code?: string };
   const { site } = siteIn((cause as Error | undefined)?.stack ?? '');
-  if (json) console.log(JSON.stringify({ ok: false, error: { code, message, site } }, undefined, 2));
-  console.error(`onecopy check: ${message}${site === undefined ? '' : `\n  at ${site}`}`);
+  if (json) printJson({ ok: false, error: { code, message, site } });
+  console.error(printableLines(`onecopy check: ${message}${site === undefined ? '' : `\n  at ${site}`}`));
 }
 
 export async function run(args: string[]): Promise<number> {
@@ -113,7 +118,8 @@ export async function run(args: string[]): Promise<number> {
       output: json ? process.stderr : undefined,
     };
     const result = await check(request.file, options).finally(clearProgress);
-    console.log(json ? JSON.stringify(result, undefined, 2) : result.report);
+    if (json) printJson(result);
+    else console.log(result.report);
     return result.ok ? Exit.NONE_FOUND : Exit.FAILURE;
   } catch (error) {
     printError(error, json);

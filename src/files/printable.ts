@@ -8,3 +8,8 @@ export function printable(text: string): string {
     (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
+
+/** The same for text of several lines, which keeps its line feeds. */
+export function printableLines(text: string): string {
+  return text.split('\n').map(printable).join('\n');
+}

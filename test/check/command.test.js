@@ -92,3 +92,11 @@ for (const pool of ['forks', 'threads']) {
     assert.equal(JSON.parse(stdout).numPassedTests, 2);
   });
 }
+
+test("a scenario's control characters never reach the terminal", async () => {
+  for (const flags of [['unprintable'], ['unprintableSetup', '--json']]) {
+    const { stdout, stderr } = await onecopyCheck(BASICS, '--export', ...flags);
+    assert.match(stdout, /\\u202e/);
+    assert.doesNotMatch((stdout + stderr).replaceAll('\n', ''), /[\p{Cc}\p{Bidi_Control}]/u);
+  }
+});
