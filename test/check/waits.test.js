@@ -34,8 +34,8 @@ test('a timeout can fire while the other thread is only slow', async () => {
 test('says who waits for what in a deadlock, even if the waits poll', async () => {
   for (const name of ['lockOrder', 'lockOrderPolling']) {
     const { message, rows } = await fails(name, 'deadlock');
-    assert.match(message, /thread 0 waits in Atomics\.wait\(a, 1, 1.* at .*waits\.js:9\n/);
-    assert.match(message, /thread 1 waits in Atomics\.wait\(a, 0, 1.* at .*waits\.js:9$/);
+    assert.match(message, /thread 0 waits in Atomics\.wait\(a, 1, 1.* at .*waits\.js:10\n/);
+    assert.match(message, /thread 1 waits in Atomics\.wait\(a, 0, 1.* at .*waits\.js:10$/);
     assert.ok(rows.length < 30, `${rows.length} rows`);
   }
 });
