@@ -14,9 +14,12 @@ function eraseProgress() {
   clearLine(stdout, 0);
 }
 
+/** `inspect` and `JSON.stringify` escape control characters, but not those that reorder or break a line. */
+const DISRUPTIVE = /[\p{Bidi_Control}\p{Zl}\p{Zp}\x7f-\x9f]/gu;
+
 export function say(text) {
   eraseProgress();
-  console.log(text);
+  console.log(text.replace(DISRUPTIVE, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`));
 }
 
 /** One line that rewrites itself on a terminal, and otherwise a new line every second. */

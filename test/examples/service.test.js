@@ -41,11 +41,15 @@ test('it serves the cities through reloads and a termination', async () => {
 });
 
 test("it serves the user's file, and prints no control character from it", async () => {
-  writeFileSync(join(folder, 'my accounts.csv'), '\ufeff ID ;Plan\r\n007;\x1b[31mpro\r\n008;free\r\n');
+  writeFileSync(
+    join(folder, 'my accounts.csv'),
+    '\ufeff ID ;Plan\r\n007;\x1b[31mp\u202er\u2028o\r\n008;free\r\n',
+  );
   const result = await start('my accounts.csv', '--key', 'id');
   assertServed(result);
   assert.match(result.stdout, /2 records, such as '007'/);
-  assert.ok(!result.stdout.includes('\x1b'));
+  assert.ok(result.stdout.includes(String.raw`'\x1B[31mp\u202er\u2028o'`), result.stdout);
+  assert.doesNotMatch(result.stdout.replaceAll('\n', ''), /[\p{Cc}\p{Bidi_Control}\p{Zl}]/u);
 });
 
 test('a bad file or argument gets a message, not a stack', async () => {
