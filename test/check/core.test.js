@@ -1,4 +1,4 @@
-// Our own protocols under the checker. CHECK_SCHEDULES=200000 makes it a long run.
+// Our own protocols under the checker. ONECOPY_SCHEDULES=200000 makes it a long run.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as scenarios from './fixtures/core.js';
@@ -11,7 +11,7 @@ const SAMPLED = ['crowd', 'mapHistories', 'referenceHistories'];
 const LONG = ['mapUpdates', 'streamingReplace'];
 
 for (const name of Object.keys(scenarios)) {
-  const maxSchedules = Number(process.env.CHECK_SCHEDULES ?? (LONG.includes(name) ? 1000 : 600));
+  const maxSchedules = Number(process.env.ONECOPY_SCHEDULES ?? (LONG.includes(name) ? 1000 : 600));
   for (const kill of [false, true]) {
     test(`${name} holds ${kill ? 'with' : 'without'} deaths`, async () => {
       const { covered, report } = await passes(name, { kill, maxSchedules });
