@@ -1,6 +1,13 @@
 import type { Handle } from '../heap/handle.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import {
+  ASYNC_OPTIONS,
+  type AsyncWaitOptions,
+  requireBlocking,
+  SYNC_OPTIONS,
+  timeoutOf,
+  type WaitOptions,
+} from '../heap/waiting.js';
 import { acquireSync, EXCLUSIVE, finishing, holding, run } from '../locks/acquire.js';
 import type { Guard } from '../locks/guard.js';
 import { LockedValue, valueSpec } from '../locks/locked-value.js';
@@ -66,7 +73,7 @@ export class Lazy<T> extends SharedObject {
    * caller's. The options limit that wait, and not this call's own `init`.
    */
   async get(options?: AsyncWaitOptions): Promise<DeepReadonly<T>> {
-    timeoutOf(this.name, options);
+    timeoutOf(this.name, options, ASYNC_OPTIONS);
     options?.signal?.throwIfAborted();
     if (!this.initialized) {
       await this.#asDependency(
@@ -78,7 +85,7 @@ export class Lazy<T> extends SharedObject {
 
   /** As `get`, but blocks. It can wait for another thread's asynchronous `init`, but throws if its own is one. */
   getSync(options?: WaitOptions): DeepReadonly<T> {
-    timeoutOf(this.name, options);
+    timeoutOf(this.name, options, SYNC_OPTIONS);
     requireBlocking(this.name, 'get');
     const known = this.#value.read();
     if (known !== undefined) return known.value as DeepReadonly<T>;

@@ -1,6 +1,13 @@
 import { words } from '../heap/memory.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { type AsyncWaitOptions, requireBlocking, timeoutOf } from '../heap/waiting.js';
+import {
+  ASYNC_OPTIONS,
+  type AsyncWaitOptions,
+  limitsOf,
+  requireBlocking,
+  SYNC_OPTIONS,
+  timeoutOf,
+} from '../heap/waiting.js';
 import { describe, InvalidArgumentError, OnecopyError } from '../platform/errors.js';
 import type { DeepReadonly, Key, Storable } from '../values/types.js';
 import { clearWrecks, type Load, Purpose } from './flights.js';
@@ -21,6 +28,9 @@ import { clear } from './store.js';
 import { stage } from './table.js';
 import { openLocal, whenTidy } from './upkeep.js';
 import { invalidateKey, setValue } from './writes.js';
+
+const GET: readonly string[] = ['load', ...ASYNC_OPTIONS];
+const GET_SYNC: readonly string[] = ['load', ...SYNC_OPTIONS];
 
 /**
  * One bounded cache for all threads, which loads each missing key once however many of them ask.
@@ -46,10 +56,12 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
    * its failure. The loader runs at most once in this call. A time-out or abort ends only this call's wait.
    */
   async get(key: K, options?: CacheGetOptions<K, V>): Promise<DeepReadonly<V>> {
-    const load = this.#loaderFor(options);
+    const load = this.#loaderFor(options, GET);
     options?.signal?.throwIfAborted();
     const found = this.#lookup(key, load);
-    return (found !== undefined ? found : loadAsync(this.#cache, key, load, Purpose.GET, options)) as never;
+    return (
+      found !== undefined ? found : loadAsync(this.#cache, key, load, Purpose.GET, limitsOf(options))
+    ) as never;
   }
 
   /**
@@ -58,11 +70,11 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
    */
   getSync(key: K, options?: CacheGetSyncOptions<K, V>): DeepReadonly<V> {
     const cache = this.#cache;
-    const load = this.#loaderFor(options);
+    const load = this.#loaderFor(options, GET_SYNC);
     requireBlocking(this.name, 'get');
     const found = lookup(cache, key);
     if (cache.stale && load !== undefined) refreshNow(cache, key, load, this.#onError);
-    const value = found !== undefined ? found : loadBlocking(cache, key, load, options);
+    const value = found !== undefined ? found : loadBlocking(cache, key, load, limitsOf(options));
     if (!(value instanceof Promise)) return value as DeepReadonly<V>;
     value.catch((error: unknown): void => reportFailure(cache, key, this.#onError, error));
     throw new OnecopyError(
@@ -78,7 +90,7 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
    * load as `undefined`. It is not atomic, and rejects with the first failure while the other loads go on.
    */
   async getAll(keys: Iterable<K>, options?: CacheGetOptions<K, V>): Promise<Map<K, DeepReadonly<V>>> {
-    const load = this.#loaderFor(options);
+    const load = this.#loaderFor(options, GET);
     if (typeof keys === 'string' || typeof keys?.[Symbol.iterator] !== 'function') {
       throw new InvalidArgumentError(this.name, `getAll() takes a list of keys, not ${describe(keys)}.`);
     }
@@ -92,7 +104,7 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
       for (const wait of waits) wait.abort(signal?.reason);
     };
     const optionsOfWait = (): AsyncWaitOptions | undefined => {
-      if (signal === undefined) return options;
+      if (signal === undefined) return limitsOf(options);
       signal.throwIfAborted();
       const wait = new AbortController();
       waits.push(wait);
@@ -140,9 +152,9 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
    * A failure rejects and keeps the old value. The loader runs at most once in this call.
    */
   async refresh(key: K, options?: CacheGetOptions<K, V>): Promise<DeepReadonly<V>> {
-    const load = this.#loaderFor(options);
+    const load = this.#loaderFor(options, GET);
     options?.signal?.throwIfAborted();
-    return loadAsync(this.#cache, key, load, Purpose.RELOAD, options) as never;
+    return loadAsync(this.#cache, key, load, Purpose.RELOAD, limitsOf(options)) as never;
   }
 
   /** Removes a key, and returns whether it had a value. Atomic, waits for no load, and beats any in flight. */
@@ -182,9 +194,9 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
     return found;
   }
 
-  #loaderFor(options: CacheGetOptions<K, V> | undefined): Load | undefined {
+  #loaderFor(options: CacheGetOptions<K, V> | undefined, known: readonly string[]): Load | undefined {
     if (options === undefined) return this.#load;
-    timeoutOf(this.name, options);
+    timeoutOf(this.name, options, known);
     checkCallback(this.name, 'load', options.load);
     return (options.load as Load | undefined) ?? this.#load;
   }

@@ -2,8 +2,11 @@ import type { CellSpec, Handle } from '../heap/handle.js';
 import { words } from '../heap/memory.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
 import {
+  ASYNC_OPTIONS,
   type AsyncWaitOptions,
+  limitsOf,
   requireBlocking,
+  SYNC_OPTIONS,
   timeoutOf,
   type Wait,
   type WaitOptions,
@@ -87,7 +90,7 @@ export class BlockingQueue<T = unknown> extends SharedObject {
 
   /** Adds a copy of the item as it is now, once there is room. Atomic. A thread's pending puts keep their order. */
   async put(item: Storable<T>, options?: AsyncWaitOptions): Promise<void> {
-    const settings = this.#settle(options);
+    const settings = this.#settle(options, ASYNC_OPTIONS);
     let encoded = encode(this.name, item);
     let done = false;
     const attempt = (): true | undefined => {
@@ -101,7 +104,7 @@ export class BlockingQueue<T = unknown> extends SharedObject {
 
   /** Adds a copy of the item, blocking until there is room. Atomic. */
   putSync(item: Storable<T>, options?: WaitOptions): void {
-    const settings = this.#settle(options);
+    const settings = this.#settle(options, SYNC_OPTIONS);
     requireBlocking(this.name, 'put');
     const encoded = encode(this.name, item);
     if (this.#offer(encoded)) return;
@@ -139,7 +142,7 @@ export class BlockingQueue<T = unknown> extends SharedObject {
 
   /** As `take`, but blocks. */
   takeSync(options?: WaitOptions): DeepReadonly<T> {
-    const settings = this.#settle(options);
+    const settings = this.#settle(options, SYNC_OPTIONS);
     requireBlocking(this.name, 'take');
     const item = takeItem(this[HANDLE], true);
     return item === EMPTY ? waitSync(this.#taking(), settings)[0] : (item as DeepReadonly<T>);
@@ -169,10 +172,9 @@ export class BlockingQueue<T = unknown> extends SharedObject {
   }
 
   /** Checks the options and copies them, so that no getter of theirs runs while an item is encoded. */
-  #settle(options: AsyncWaitOptions | undefined): AsyncWaitOptions | undefined {
-    return options === undefined
-      ? undefined
-      : { timeout: timeoutOf(this.name, options), signal: options.signal };
+  #settle(options: AsyncWaitOptions | undefined, known: readonly string[]): AsyncWaitOptions | undefined {
+    timeoutOf(this.name, options, known);
+    return limitsOf(options);
   }
 
   #offer(item: Sink): boolean {

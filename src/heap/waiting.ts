@@ -1,4 +1,5 @@
 /** The blocking and the asynchronous way to wait for a condition on a signal word in an object's cell. */
+import { checkOptions } from '../platform/checks.js';
 import { describe, InvalidArgumentError, OnecopyError, TimeoutError } from '../platform/errors.js';
 import { host } from '../platform/host.js';
 import type { Handle } from './handle.js';
@@ -38,15 +39,18 @@ export interface Wait<T> {
 export const SLICE_MS: number = 20;
 const BACKGROUND_SLICE_MS: number = 250;
 
+export const ASYNC_OPTIONS: readonly string[] = ['timeout', 'signal'];
+/** A signal cannot fire while its thread is blocked. */
+export const SYNC_OPTIONS: readonly string[] = ['timeout'];
+
 /** Checks the options, and returns the timeout: `Infinity` if there is none. */
-export function timeoutOf(name: string, options: AsyncWaitOptions | undefined): number {
+export function timeoutOf(
+  name: string,
+  options: AsyncWaitOptions | undefined,
+  known: readonly string[],
+): number {
   if (options === undefined) return Number.POSITIVE_INFINITY;
-  if (typeof options !== 'object' || options === null) {
-    throw new InvalidArgumentError(
-      name,
-      `options must be an object like { timeout }, not ${describe(options)}.`,
-    );
-  }
+  checkOptions(name, options, known);
   const { timeout = Number.POSITIVE_INFINITY, signal } = options;
   if (typeof timeout !== 'number' || !(timeout >= 0)) {
     throw new InvalidArgumentError(name, `timeout must be 0 or more milliseconds, not ${describe(timeout)}.`);
@@ -55,6 +59,11 @@ export function timeoutOf(name: string, options: AsyncWaitOptions | undefined): 
     throw new InvalidArgumentError(name, `signal must be an AbortSignal, not ${describe(signal)}.`);
   }
   return timeout;
+}
+
+/** A copy of checked options with only those that limit a wait. */
+export function limitsOf(options: AsyncWaitOptions | undefined): AsyncWaitOptions | undefined {
+  return options && { timeout: options.timeout, signal: options.signal };
 }
 
 /** Throws where blocking is forbidden, whether or not this call would have had to block. */
@@ -66,7 +75,7 @@ export function requireBlocking(name: string, operation: string): void {
 
 /** Blocks until `attempt` succeeds. */
 export function waitSync<T>({ handle, field, operation, attempt }: Wait<T>, options?: WaitOptions): T {
-  const timeout = timeoutOf(handle.name, options);
+  const timeout = timeoutOf(handle.name, options, SYNC_OPTIONS);
   requireBlocking(handle.name, operation);
   let result = attempt(false);
   if (result !== undefined) return result;
@@ -137,7 +146,7 @@ function roomOf({ handle, field }: Wait<unknown>): Room {
 /** Resolves once `attempt` succeeds. An attempt and the end of its wait are one step, so no result is lost. */
 export function waitAsync<T>(wait: Wait<T>, options?: AsyncWaitOptions): Promise<T> {
   return new Promise((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
-    const timeout = timeoutOf(wait.handle.name, options);
+    const timeout = timeoutOf(wait.handle.name, options, ASYNC_OPTIONS);
     const signal = options?.signal;
     signal?.throwIfAborted();
     const room = roomOf(wait);

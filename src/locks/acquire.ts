@@ -1,7 +1,14 @@
 /** The three ways to take any lock, and running a function while holding one. */
 
 import { tiny } from '../heap/memory.js';
-import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import {
+  ASYNC_OPTIONS,
+  type AsyncWaitOptions,
+  requireBlocking,
+  SYNC_OPTIONS,
+  timeoutOf,
+  type WaitOptions,
+} from '../heap/waiting.js';
 import { asyncCallbackError, isThenable, requireFunction } from '../platform/checks.js';
 import { DeadlockWatch, selfDeadlock } from './deadlock.js';
 import { Guard } from './guard.js';
@@ -95,7 +102,7 @@ class Turn implements Wait<Outcome> {
 
 /** Blocks until the request is granted. `operation` names the asynchronous method. */
 export function takeSync(lock: Lock, request: Request, operation: string, options?: WaitOptions): Outcome {
-  const timeout = timeoutOf(lock.handle.name, options);
+  const timeout = timeoutOf(lock.handle.name, options, SYNC_OPTIONS);
   requireBlocking(lock.handle.name, operation);
   mendMishaps();
   const claim = lock.claim(request, true);
@@ -131,7 +138,7 @@ export function takeAsync<R>(
   options: AsyncWaitOptions | undefined,
   use: (outcome: Outcome) => R | PromiseLike<R>,
 ): R | PromiseLike<R> {
-  const timeout = timeoutOf(lock.handle.name, options);
+  const timeout = timeoutOf(lock.handle.name, options, ASYNC_OPTIONS);
   const signal = options?.signal;
   signal?.throwIfAborted();
   const claim = lock.claim(request, false);

@@ -1,6 +1,13 @@
 import type { Handle } from '../heap/handle.js';
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import {
+  ASYNC_OPTIONS,
+  type AsyncWaitOptions,
+  requireBlocking,
+  SYNC_OPTIONS,
+  timeoutOf,
+  type WaitOptions,
+} from '../heap/waiting.js';
 import { nameIn } from '../platform/checks.js';
 import { describe, InvalidArgumentError, quote } from '../platform/errors.js';
 import { EXCLUSIVE, takeAsync, takeSync } from './acquire.js';
@@ -112,7 +119,7 @@ export class Condition extends SharedObject {
    * mutex back before the promise settles, also after a timeout or an abort. Waits without blocking.
    */
   async wait(guard: Guard, options?: AsyncWaitOptions): Promise<void> {
-    const timeout = timeoutOf(this.name, options);
+    const timeout = timeoutOf(this.name, options, ASYNC_OPTIONS);
     const signal = options?.signal;
     const grant = this.#grantOf(guard, 'wait');
     signal?.throwIfAborted();
@@ -142,7 +149,7 @@ export class Condition extends SharedObject {
 
   /** As `wait`, but blocks. If taking the mutex back throws `DeadlockError`, the guard no longer holds it. */
   waitSync(guard: Guard, options?: WaitOptions): void {
-    const timeout = timeoutOf(this.name, options);
+    const timeout = timeoutOf(this.name, options, SYNC_OPTIONS);
     const grant = this.#grantOf(guard, 'waitSync');
     requireBlocking(this.name, 'wait');
     const absence = new Absence(this[HANDLE], new Bench(this[HANDLE], true), grant, timeout);

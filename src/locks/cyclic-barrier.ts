@@ -1,5 +1,12 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { type AsyncWaitOptions, requireBlocking, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import {
+  ASYNC_OPTIONS,
+  type AsyncWaitOptions,
+  requireBlocking,
+  SYNC_OPTIONS,
+  timeoutOf,
+  type WaitOptions,
+} from '../heap/waiting.js';
 import { checkInteger, MAX_COUNT } from '../platform/checks.js';
 import { block, Inquiry, suspend } from './parking.js';
 import { Arrival, Rounds } from './rounds.js';
@@ -35,7 +42,7 @@ export class CyclicBarrier extends SharedObject {
    * waiting. Rejects with `BrokenBarrierError` after a party's death or a `reset`. Waits without blocking.
    */
   async wait(options?: AsyncWaitOptions): Promise<number> {
-    const arrival = new Arrival(this.#rounds, timeoutOf(this.name, options), false);
+    const arrival = new Arrival(this.#rounds, timeoutOf(this.name, options, ASYNC_OPTIONS), false);
     const signal = options?.signal;
     signal?.throwIfAborted();
     return suspend(arrival, arrival.waiter, signal, (toCome: number): number => toCome);
@@ -43,7 +50,7 @@ export class CyclicBarrier extends SharedObject {
 
   /** As `wait`, but blocks. */
   waitSync(options?: WaitOptions): number {
-    const timeout = timeoutOf(this.name, options);
+    const timeout = timeoutOf(this.name, options, SYNC_OPTIONS);
     requireBlocking(this.name, 'wait');
     return block(new Arrival(this.#rounds, timeout, true));
   }

@@ -1,5 +1,5 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import { type AsyncWaitOptions, SYNC_OPTIONS, timeoutOf, type WaitOptions } from '../heap/waiting.js';
 import { requireFunction } from '../platform/checks.js';
 import { acquireSync, EXCLUSIVE, holding, refusePromise, run } from './acquire.js';
 import type { Guard } from './guard.js';
@@ -33,7 +33,7 @@ export class ReentrantMutex extends SharedObject {
     requireFunction(this.name, 'runSync()', fn);
     const outer = outermost.get(this.#lock);
     if (outer?.held) {
-      timeoutOf(this.name, options);
+      timeoutOf(this.name, options, SYNC_OPTIONS);
       this[HANDLE].cell();
       return this.#call(outer, fn);
     }

@@ -1,5 +1,12 @@
 import { HANDLE, SharedObject } from '../heap/shared-object.js';
-import { type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../heap/waiting.js';
+import {
+  ASYNC_OPTIONS,
+  type AsyncWaitOptions,
+  limitsOf,
+  SYNC_OPTIONS,
+  timeoutOf,
+  type WaitOptions,
+} from '../heap/waiting.js';
 import { checkInteger, MAX_COUNT } from '../platform/checks.js';
 import { acquire, acquireSync, type Order, run, runSync, tryAcquire } from './acquire.js';
 import { CountedLock } from './counted-lock.js';
@@ -10,6 +17,10 @@ export interface PermitOptions {
   /** How many permits to take, all at once. 1 by default. */
   readonly permits?: number | undefined;
 }
+
+const TRY_ACQUIRE: readonly string[] = ['permits'];
+const ACQUIRE: readonly string[] = [...TRY_ACQUIRE, ...ASYNC_OPTIONS];
+const ACQUIRE_SYNC: readonly string[] = [...TRY_ACQUIRE, ...SYNC_OPTIONS];
 
 /** A fixed number of permits, given out first come, first served. A thread's permits return if it dies. */
 export class Semaphore extends SharedObject {
@@ -30,8 +41,8 @@ export class Semaphore extends SharedObject {
     return this.permits - this.#lock.inUse;
   }
 
-  #order(options: PermitOptions | undefined): Order<Permit> {
-    timeoutOf(this.name, options as WaitOptions | undefined);
+  #order(options: PermitOptions | undefined, known: readonly string[]): Order<Permit> {
+    timeoutOf(this.name, options as WaitOptions | undefined, known);
     const { permits = 1 } = options ?? {};
     checkInteger(this.name, 'permits', permits, 1, this.permits);
     return { weight: permits, shared: false, Hold: Permit };
@@ -39,17 +50,17 @@ export class Semaphore extends SharedObject {
 
   /** Resolves to a permit once it is this caller's turn. Atomic; waits without blocking. */
   async acquire(options?: PermitOptions & AsyncWaitOptions): Promise<Permit> {
-    return acquire(this.#lock, this.#order(options), 'acquire', options);
+    return acquire(this.#lock, this.#order(options, ACQUIRE), 'acquire', limitsOf(options));
   }
 
   /** Blocks until it is this caller's turn. Atomic. Throws `DeadlockError` if it never could be. */
   acquireSync(options?: PermitOptions & WaitOptions): Permit {
-    return acquireSync(this.#lock, this.#order(options), 'acquire', options);
+    return acquireSync(this.#lock, this.#order(options, ACQUIRE_SYNC), 'acquire', limitsOf(options));
   }
 
   /** A permit, or `undefined` if too few are free or others are waiting. Atomic; waits for no holder. */
   tryAcquire(options?: PermitOptions): Permit | undefined {
-    return tryAcquire(this.#lock, this.#order(options));
+    return tryAcquire(this.#lock, this.#order(options, TRY_ACQUIRE));
   }
 
   /** Runs `fn` once, holding a permit until it ends or its promise settles. Waits without blocking. */
@@ -57,12 +68,12 @@ export class Semaphore extends SharedObject {
     fn: (permit: Permit) => R | PromiseLike<R>,
     options?: PermitOptions & AsyncWaitOptions,
   ): Promise<R> {
-    return run(this.#lock, this.#order(options), 'run', fn, options);
+    return run(this.#lock, this.#order(options, ACQUIRE), 'run', fn, limitsOf(options));
   }
 
   /** Runs a synchronous `fn` once, holding a permit. Blocks as `acquireSync` does. */
   runSync<R>(fn: (permit: Permit) => R, options?: PermitOptions & WaitOptions): R {
-    return runSync(this.#lock, this.#order(options), fn, options);
+    return runSync(this.#lock, this.#order(options, ACQUIRE_SYNC), fn, limitsOf(options));
   }
 
   /** @internal */

@@ -26,14 +26,14 @@ export function checkInteger(
   );
 }
 
-/** Throws unless `options` is an object with none but the `known` keys. */
+/** Throws unless `options` is an object that sets none but the `known` keys. */
 export function checkOptions(name: unknown, options: unknown, known: readonly string[]): void {
   if (typeof options !== 'object' || options === null) {
     const message = `options must be an object like { ${known.join(', ')} }, not ${describe(options)}.`;
     throw new InvalidArgumentError(nameIn(name), message);
   }
   for (const key of Object.keys(options)) {
-    if (known.includes(key)) continue;
+    if (known.includes(key) || (options as Record<string, unknown>)[key] === undefined) continue;
     throw new InvalidArgumentError(
       nameIn(name),
       `there is no option ${describe(key)}. Use ${known.join(', ')}.`,

@@ -70,7 +70,7 @@ export abstract class PublishedTable<K extends Key, V, E, S extends TableView<K,
     entries: Entries<E>,
     options?: { readonly signal?: AbortSignal | undefined },
   ): Promise<number> {
-    timeoutOf(this.name, options);
+    timeoutOf(this.name, options, ['signal']);
     const signal = options?.signal;
     const batches = batchesOf(entries);
     const staged = await this[PUBLISHER].stage(batches ?? entries, {
