@@ -5,11 +5,13 @@
  * All writers are stopped and a grace period has passed, so limbo matters only for what is pinned.
  */
 import { announceLater } from '../platform/announce.js';
+import { flushCache } from './blocks.js';
 import { rebuildFreeSpace } from './free-space.js';
 import { Block, Format, Header, type Ref, Slot, Workspace } from './layout.js';
 import { enqueue } from './limbo.js';
 import { poisoning, unitsOf, wordOf, words } from './memory.js';
 import { allPins } from './pin-table.js';
+import { self } from './self.js';
 import { diedWriting, slotAt, slotsEnd } from './threads.js';
 import { roots, trace } from './trace.js';
 
@@ -31,6 +33,8 @@ export function sweep(): void {
   words[Header.BROKEN] = 0;
   Atomics.store(words, Header.LOCK, 0);
   enqueue(pinned);
+  // That may have refilled this thread's cache, whose spare blocks would count as live.
+  if (self.workspace !== 0) flushCache(self.workspace);
   announceLater('sweep', { liveBytes: words[Header.USED] * Format.UNIT_BYTES });
 }
 

@@ -1,7 +1,7 @@
 // The verifier and the poison are what other tests rely on, so each must notice what it is there for.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { AtomicReference } from 'onecopy';
+import { AtomicReference, SnapshotMap } from 'onecopy';
 import { allocate, noteLeak, release } from '../../dist/heap/blocks.js';
 import { Block, Cell, Format } from '../../dist/heap/layout.js';
 import { wordOf, words } from '../../dist/heap/memory.js';
@@ -36,6 +36,18 @@ test('a leak is noticed, and a sweep mends it', () => {
   noteLeak();
   const mended = verifyHeap();
   assert.deepEqual([mended.swept, mended.liveBytes], [true, liveBytes]);
+});
+
+test('a sweep beside an open snapshot leaves no spare blocks in use', () => {
+  const map = new SnapshotMap('pinned');
+  map.replace([[1, 'old']]);
+  const snapshot = map.snapshot();
+  map.replace([[1, 'new']]);
+  const { liveBytes } = verifyHeap();
+  noteLeak();
+  const mended = verifyHeap();
+  assert.deepEqual([mended.swept, mended.liveBytes, snapshot.get(1)], [true, liveBytes, 'old']);
+  snapshot.release();
 });
 
 test('a freed block is poisoned', () => {

@@ -52,7 +52,10 @@ test('300 terminations at random moments lose no acknowledged write', () =>
         if (i % 25 === 0) verifyHeap();
       }
     };
-    await Promise.all([0, 1, 2].map(lane));
+    // If one lane fails, the others' workers must still end: the next test waits until it is alone.
+    const lanes = [0, 1, 2].map(lane);
+    await Promise.allSettled(lanes);
+    await Promise.all(lanes);
   }));
 
 test(
