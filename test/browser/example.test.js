@@ -46,7 +46,8 @@ test('in the development server', async (t) => {
 });
 
 test('built', async (t) => {
-  await build(config);
+  // That check warns whenever the machine is busy.
+  await build({ ...config, build: { rolldownOptions: { checks: { bundlerTimings: false } } } });
   const page = await open(t, urlOf(t, await preview({ ...config, preview: { port: 0 } })));
   await searchThroughATermination(page);
   if (process.env.SCREENSHOT) {
