@@ -17,7 +17,7 @@ const PUBLIC = Object.keys(manifest.exports)
 const PRIVATE = ['cli/main', 'check/worker', 'check/stand-ins', 'check/stand-in-hook'];
 
 /** The folders outside the core. Each keeps its code to itself: the checker tells stack frames by folder. */
-const OUTER = ['check', 'cli', 'files', 'redis'];
+export const OUTER = ['check', 'cli', 'files', 'redis'];
 
 /**
  * Keeps `import.meta.url` what it was before bundling. Jest loads the mirror even where Node would not, but the
