@@ -19,6 +19,8 @@ export const enum Tree {
   LEAF_WORDS = 1 << LEAF_BITS,
   FAN_BITS = 7,
   FAN_OUT = 1 << FAN_BITS,
+  /** A leaf's length is a multiple of this, which exceeds a block's slack. So copies do not inherit slack. */
+  GRAIN = 8,
 }
 
 function bodyOf(ref: Ref): number {
@@ -46,9 +48,9 @@ export function ownWord(holder: number, n: number): number {
 export function ownLeaf(holder: number, leaf: number, length: number): number {
   const link = ownLink(holder, leaf);
   const old = words[link];
-  const had = old === 0 ? 0 : wordOf(unitsOf(old)) - Block.BODY;
+  const had = old === 0 ? 0 : (wordOf(unitsOf(old)) - Block.BODY) & -Tree.GRAIN;
   if (had >= length && isExclusive(old)) return bodyOf(old);
-  const size = grown(had, length, Tree.LEAF_WORDS);
+  const size = (grown(had, length, Tree.LEAF_WORDS) + Tree.GRAIN - 1) & -Tree.GRAIN;
   const copy = allocate(Block.BODY + size, 0);
   if (old !== 0) words.copyWithin(bodyOf(copy), bodyOf(old), bodyOf(old) + Math.min(had, size));
   return swap(link, copy);
