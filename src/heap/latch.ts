@@ -10,7 +10,7 @@ import { catchUp, words } from './memory.js';
 import { onDetach, self } from './self.js';
 import { probe } from './threads.js';
 
-/** The latches that this thread holds, oldest first. */
+/** The latches that this thread holds, oldest first. `runSection` can abandon two, so there are no more. */
 export const held: number[] = [];
 
 onDetach((): void => {
@@ -19,18 +19,11 @@ onDetach((): void => {
 
 /** Takes the latch until `unlatch` or the end of the section. Returns whether its last owner died in it. */
 export function latch(index: number): boolean {
+  if (held.length === 2) throw new Error('onecopy: a section holds at most two latches');
   const inherited = seize(index);
   held.push(index);
   catchUp();
   return inherited;
-}
-
-/** Takes the latch only if it is free. */
-export function tryLatch(index: number): boolean {
-  if (Atomics.compareExchange(words, index, 0, self.token) !== 0) return false;
-  held.push(index);
-  catchUp();
-  return true;
 }
 
 /** Releases the latch taken last. */

@@ -7,6 +7,7 @@
  * gate dies, the next writer takes the gate over and sweeps from the start.
  */
 
+import { createAlarm } from '../platform/alarm.js';
 import { OnecopyError } from '../platform/errors.js';
 import { Backoff } from './backoff.js';
 import { flushCache, NoRoom, noteLeak, releaseScope, scope } from './blocks.js';
@@ -20,6 +21,13 @@ import { adopt, diedWriting, probe, probeAll, probeSlot, slotAt, slotsEnd, vacat
 
 /** How many pauses a writer spends on a reader in mid-read before it grows the heap instead: about 50 ms. */
 const PATIENCE: number = 30;
+
+const TORN: symbol = Symbol('torn');
+const alarm: (() => void)[] = createAlarm(endTornSection);
+
+function endTornSection(): void {
+  if (self.torn) runSection((): void => {}, Effort.REUSE);
+}
 
 function markWriting(): void {
   self.serial = (self.serial + Section.SERIAL_STEP) & Section.SERIAL_MASK;
@@ -43,11 +51,12 @@ function leaveWrite(): void {
 
 /** Runs `step` once in a write section, and tidies up however it ends. */
 export function runSection<R>(step: () => R, effort: Effort): R {
-  if (self.writing) throw new Error('onecopy: write sections do not nest');
+  if (self.writing && !self.torn) throw new Error('onecopy: write sections do not nest');
   let result: R | undefined;
   let refusal: NoRoom | OnecopyError | undefined;
   let ended = false;
   try {
+    if (self.torn) throw TORN;
     enterWrite();
     self.effort = effort;
     try {
@@ -63,17 +72,25 @@ export function runSection<R>(step: () => R, effort: Effort): R {
     leaveWrite();
   } catch (error) {
     // An error from nowhere, such as a stack overflow, can strike between any two steps, so what the section held
-    // is left as a death would leave it. This calls no function of ours: there may be no stack for one.
+    // is left as a death would leave it. This calls no function of ours and has no loop, as the engine checks the
+    // stack at both. If even so it is cut short, it is run again before the next section, or in a microtask.
     if (self.writing) {
+      if (error instanceof RangeError) {
+        self.torn = true;
+        words[Header.DIRTY] = 1;
+        alarm.pop()?.();
+      }
       Atomics.store(words, Header.DIRTY, 1);
-      for (let i = 0; i < held.length; i++) Atomics.store(words, held[i], Tokens.NOBODY);
-      if (words[Header.LOCK] === self.token) Atomics.store(words, Header.LOCK, Tokens.NOBODY);
-      for (let i = Workspace.BATCH; i < Workspace.WORDS && self.workspace !== 0; i++)
-        words[self.workspace + i] = 0;
+      if (held.length > 0) Atomics.compareExchange(words, held[0], self.token, Tokens.NOBODY);
+      if (held.length > 1) Atomics.compareExchange(words, held[1], self.token, Tokens.NOBODY);
+      Atomics.compareExchange(words, Header.LOCK, self.token, Tokens.NOBODY);
+      if (self.workspace !== 0)
+        words.fill(0, self.workspace + Workspace.BATCH, self.workspace + Workspace.WORDS);
       held.length = scope.length = 0;
       Atomics.store(words, self.slot + Slot.STATE, 0);
-      self.writing = false;
+      self.writing = self.torn = false;
     }
+    if (error === TORN) return runSection(step, effort);
     // The step may have committed, so running out of stack while tidying must not make it look failed.
     if (!ended || !(error instanceof RangeError)) throw error;
   }
@@ -94,6 +111,7 @@ function awaitGate(close: boolean): boolean {
 
 /** Runs `inspect` while no other thread writes, once everything that can be reclaimed has been. */
 export function withWritersStopped<R>(inspect: (swept: boolean) => R): R {
+  endTornSection();
   probeAll();
   return throughGate(inspect) as R;
 }

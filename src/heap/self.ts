@@ -18,6 +18,8 @@ interface Self {
   workspace: number;
   serial: number;
   writing: boolean;
+  /** Whether the write section was cut short, and what it held has yet to be given up. */
+  torn: boolean;
   effort: Effort;
   /** Whether the current write removes data, and so may use the heap's reserve. */
   freeing: boolean;
@@ -32,6 +34,7 @@ export const self: Self = {
   workspace: 0,
   serial: 0,
   writing: false,
+  torn: false,
   effort: Effort.REUSE,
   freeing: false,
   drainWanted: false,
@@ -46,6 +49,6 @@ export function onDetach(reset: () => void): void {
 
 export function resetSelf(): void {
   self.token = self.slot = self.workspace = self.serial = 0;
-  self.writing = self.freeing = self.drainWanted = false;
+  self.writing = self.torn = self.freeing = self.drainWanted = false;
   for (const reset of resets) reset();
 }

@@ -13,6 +13,7 @@
  */
 import { StalledError } from '../heap/backoff.js';
 import { onDetach } from '../heap/self.js';
+import { createAlarm } from '../platform/alarm.js';
 import { DestroyedError } from '../platform/errors.js';
 
 export interface Mendable {
@@ -21,19 +22,8 @@ export interface Mendable {
 }
 
 export const mishaps: Set<Mendable> = new Set();
-/** Until it is rung, the resolver of a waiting promise. Making one, or resolving it twice, runs runtime hooks. */
-export const alarm: (() => void)[] = [];
+export const alarm: (() => void)[] = createAlarm(mendMishaps);
 
-function setAlarm(): void {
-  new Promise<void>((resolve: () => void): void => {
-    alarm.push(resolve);
-  }).then((): void => {
-    setAlarm();
-    mendMishaps();
-  });
-}
-
-setAlarm();
 onDetach((): void => mishaps.clear());
 
 let mending: boolean = false;

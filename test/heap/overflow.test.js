@@ -1,5 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { AtomicInteger } from 'onecopy';
+import { allocate } from '../../dist/heap/blocks.js';
+import { latch } from '../../dist/heap/latch.js';
+import { Cell, Tokens } from '../../dist/heap/layout.js';
+import { words } from '../../dist/heap/memory.js';
+import { write as inSection } from '../../dist/heap/sections.js';
+import { HANDLE } from '../../dist/heap/shared-object.js';
 import { useTestHeap, verifyHeap } from '../support/heap.js';
 import { inThread } from '../support/threads.js';
 
@@ -52,7 +59,8 @@ for (const [kind, subject] of Object.entries(subjects)) {
           return wanted;
         }
       };
-      for (let round = 0; round < 4; round++) {
+      // The engine checks the stack in a loop only now and then, so it takes many rounds to meet that.
+      for (let round = 0; round < 60; round++) {
         // Arguments shift the frames, so that the stack ends at other points.
         dive(...new Array(round * 3));
         write(n++);
@@ -62,6 +70,33 @@ for (const [kind, subject] of Object.entries(subjects)) {
       return failures;
     };
     assert.ok((await inThread(body, { kind, subject: String(subject) })) > 0);
+    verifyHeap();
+  });
+}
+
+const ways = {
+  'the next write': () => inSection('test', () => {}),
+  'a sweep': verifyHeap,
+  'a microtask': () => {},
+};
+
+for (const [way, finish] of Object.entries(ways)) {
+  test(`if giving a section up overflows too, ${way} finishes that`, async (t) => {
+    const word = new AtomicInteger(way)[HANDLE].at + Cell.DATA;
+    const overflow = () => {
+      throw new RangeError('Maximum call stack size exceeded');
+    };
+    const step = () => {
+      latch(word);
+      allocate(100, 0);
+      t.mock.method(Atomics, 'compareExchange', overflow, { times: 1 });
+      overflow();
+    };
+    assert.throws(() => inSection('test', step), RangeError);
+    assert.notEqual(words[word], Tokens.NOBODY);
+    finish();
+    if (way === 'a microtask') await undefined;
+    assert.equal(words[word], Tokens.NOBODY);
     verifyHeap();
   });
 }
