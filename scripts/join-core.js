@@ -19,7 +19,7 @@ const modules = readdirSync(join(root, 'src'), { recursive: true })
 await build({
   cwd: dist,
   input: Object.fromEntries(modules.map((name) => [name, join(dist, `${name}.js`)])),
-  external: /\/platform\//,
+  external: /^(\.\.?\/)+platform\//,
   treeshake: false,
   output: {
     dir: dist,
