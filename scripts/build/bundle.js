@@ -5,6 +5,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, isAbsolute, join, relative } from 'node:path';
 import { rolldown } from 'rolldown';
+import { constantBindings } from './constants.js';
 import { DIST, INTERNAL, MIRROR, OUTER, PRIVATE, PUBLIC } from './entries.js';
 
 /**
@@ -40,13 +41,14 @@ async function writeBuild(compiled, dir, format) {
     ),
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     platform: 'node',
-    plugins: [{ name: 'module-syntax', load }],
+    plugins: [{ name: 'module-syntax', load }, constantBindings],
     checks: { bundlerTimings: false },
     experimental: { attachDebugInfo: 'none' },
   });
   const { output } = await build.write({
     dir,
     format,
+    strict: format === 'cjs',
     sourcemap: true,
     sourcemapExcludeSources: true,
     comments: { jsdoc: false, legal: false, annotation: true },
