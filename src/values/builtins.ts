@@ -47,9 +47,9 @@ function identify(prototype: object): Builtin {
   if (typeof type !== 'function') return Builtin.OTHER;
   const index = [...NAMES, ...BINARY_TYPES].indexOf(type.name);
   if (index < 0) return Builtin.OTHER;
-  // The prototype that frozen.ts puts beneath a date.
+  // The prototype that frozen.ts puts beneath a date, a map or a set.
   if (
-    type.name === 'Date' &&
+    ['Date', 'Map', 'Set'].includes(type.name) &&
     Object.isFrozen(prototype) &&
     Object.getPrototypeOf(prototype) === type.prototype
   ) {

@@ -1,9 +1,9 @@
 /**
- * Freezing does not reach the contents of a `Map`, `Set` or `Date`, so their mutators are shadowed by own,
- * hidden properties. The prototype stays as it is, which keeps the object deeply equal to its original.
+ * Freezing does not reach the contents of a `Map`, `Set` or `Date`, so their mutators are shadowed by refusals.
  *
- * A `Date` has sixteen setters, and shadowing them takes microseconds. So where `util.isDeepStrictEqual` goes by
- * an object's constructor and not by its prototype, as from Node 22 on, dates inherit one set of refusals.
+ * The object has to stay deeply equal to its original. Where `util.isDeepStrictEqual` goes by an object's constructor,
+ * as from Node 22 on, all objects of a type inherit the refusals from one prototype. Where it goes by the prototype,
+ * each gets them as own, hidden properties, which takes microseconds for a `Date`'s sixteen setters.
  */
 import type * as Util from 'node:util';
 import { builtin } from '../../platform/builtin.js';
@@ -11,14 +11,20 @@ import { NativeDate } from './dates.js';
 
 type Refusals = readonly (readonly [method: string, refusal: PropertyDescriptor])[];
 
+type Collection = Map<unknown, unknown> | Set<unknown>;
+type Constructor = new (...parameters: never[]) => object;
+
+/** How the objects of one type are frozen. */
 interface Freezer {
-  readonly map: Refusals;
-  readonly set: Refusals;
-  readonly date: Refusals;
-  readonly FrozenDate: new (time: number) => Date;
+  /** The built-in class, or one whose prototype has the refusals. */
+  readonly Type: Constructor;
+  /** The refusals that each object needs of its own. */
+  readonly own: Refusals;
 }
 
-let freezer: Freezer | undefined;
+let dates: Freezer | undefined;
+let maps: Freezer | undefined;
+let sets: Freezer | undefined;
 
 function refusalsFor(type: string, prototype: object, mutators: RegExp): Refusals {
   return Object.getOwnPropertyNames(prototype)
@@ -37,22 +43,30 @@ function shadow<T extends object>(target: T, refusals: Refusals): T {
   return Object.freeze(target);
 }
 
-function createFreezer(): Freezer {
-  const map = refusalsFor('Map', Map.prototype, /^(set|delete|clear|getOrInsert.*)$/);
-  const set = refusalsFor('Set', Set.prototype, /^(add|delete|clear)$/);
-  const date = refusalsFor('Date', NativeDate.prototype, /^set/);
-  class FrozenDate extends NativeDate {}
-  shadow(FrozenDate.prototype, [...date, ['constructor', { value: NativeDate }]]);
-  const inherits = builtin<typeof Util>('node:util')?.isDeepStrictEqual(new FrozenDate(0), new NativeDate(0));
-  return inherits ? { map, set, date: [], FrozenDate } : { map, set, date, FrozenDate: NativeDate };
+function freezerFor(Native: Constructor, mutators: RegExp): Freezer {
+  const refusals = refusalsFor(Native.name, Native.prototype, mutators);
+  class Frozen extends Native {}
+  shadow(Frozen.prototype, [...refusals, ['constructor', { value: Native }]]);
+  const sample = new Frozen();
+  const inherits = builtin<typeof Util>('node:util')?.isDeepStrictEqual(sample, new Native(sample as never));
+  return inherits ? { Type: Frozen, own: [] } : { Type: Native, own: refusals };
 }
 
 export function frozenDate(time: number): Date {
-  freezer ??= createFreezer();
-  return shadow(new freezer.FrozenDate(time), freezer.date);
+  dates ??= freezerFor(NativeDate, /^set/);
+  return shadow(new (dates.Type as DateConstructor)(time), dates.own);
 }
 
-export function freezeCollection<T extends Map<unknown, unknown> | Set<unknown>>(collection: T): T {
-  freezer ??= createFreezer();
-  return shadow(collection, collection instanceof Map ? freezer.map : freezer.set);
+function freezerOf(collection: Collection): Freezer {
+  if (collection instanceof Map) {
+    maps ??= freezerFor(Map, /^(set|delete|clear|getOrInsert.*)$/);
+    return maps;
+  }
+  sets ??= freezerFor(Set, /^(add|delete|clear)$/);
+  return sets;
+}
+
+export function freezeCollection<T extends Collection>(collection: T): T {
+  const { Type, own } = freezerOf(collection);
+  return shadow(own.length === 0 ? Object.setPrototypeOf(collection, Type.prototype) : collection, own);
 }
