@@ -143,6 +143,8 @@ function readRare(at: number, end: number, tag: Tag): unknown {
       return finish(
         readElements(at + Value.OFFSETS + offsetsFor(countAt(at)) * Value.OFFSET_BYTES, countAt(at)),
       );
+    case Tag.DOUBLES:
+      return finish(readDoubles(at));
     case Tag.DICTIONARY:
     case Tag.BARE_DICTIONARY:
       return finish(readDictionary(at, tag === Tag.DICTIONARY ? {} : Object.create(null)));
@@ -182,6 +184,20 @@ function readElements(first: number, count: number): unknown[] {
     if (bytes[cursor.at] === Tag.HOLE) cursor.at += Value.PAYLOAD;
     else array[i] = next();
   }
+  return array;
+}
+
+/** How many numbers the `DOUBLES` at byte `at` has. */
+export function doublesAt(at: number): number {
+  const count = countAt(at);
+  if (sizeAt(at) !== Value.MEMBERS + count * Value.DOUBLE_BYTES) throw corrupt(at);
+  return count;
+}
+
+function readDoubles(at: number): number[] {
+  const array: number[] = new Array(doublesAt(at));
+  for (let i = 0; i < array.length; i++)
+    array[i] = data.getFloat64(at + Value.MEMBERS + i * Value.DOUBLE_BYTES, true);
   return array;
 }
 

@@ -8,6 +8,7 @@ import { bytesIn, hasBytes } from './objects/binary.js';
 import {
   contentsOf,
   Refusal,
+  refuseNamedBesideNumbers,
   refuseNamedProperties,
   refuseProperty,
   refuseSymbolKeys,
@@ -164,16 +165,18 @@ export class Encoder extends ScalarWriter {
     if (!Array.isArray(value)) throw new Refusal('an object that is an array by its prototype alone');
     const count = value.length;
     const short = count <= Value.LONGEST_SHORT_ARRAY;
+    // A plain index here, where all kinds of array pass, would make the engine box the numbers in the caller's own.
+    const doublesEnd =
+      short || typeof Reflect.get(value, 0) !== 'number' ? 0 : this.doubles(value, count, at);
+    if (doublesEnd !== 0) {
+      refuseNamedBesideNumbers(value, count);
+      return doublesEnd;
+    }
     let end = at + (short ? Value.SHORT_ELEMENTS : Value.OFFSETS + offsetsFor(count) * Value.OFFSET_BYTES);
     // Each element takes a byte at least, so asking for them all refuses a vast sparse array at once.
     if (end + count > this.limit) this.makeRoom(end + count);
     if (short) this.sink.bytes[at + Value.COUNT] = count;
     else this.#put(at + Value.COUNT, count);
-    const numbersEnd = short || typeof value[0] !== 'number' ? 0 : this.#numbers(value, count, at, end);
-    if (numbersEnd !== 0) {
-      refuseNamedProperties(value, count);
-      return this.close(at, Tag.ARRAY, numbersEnd);
-    }
     let present = count;
     let i = 0;
     try {
@@ -194,25 +197,6 @@ export class Encoder extends ScalarWriter {
     }
     refuseNamedProperties(value, present);
     return this.close(at, short ? Tag.SHORT_ARRAY : Tag.ARRAY, end);
-  }
-
-  /**
-   * The elements of the long array at `at`, from byte `first` on, or 0 if they are not all numbers. This loop sees
-   * no other kind of array, so the engine reads the numbers without boxing each.
-   */
-  #numbers(value: unknown[], count: number, at: number, first: number): number {
-    let end = first;
-    for (let i = 0, offset = at + Value.OFFSETS; i < count; i++) {
-      const element = value[i];
-      if (typeof element !== 'number') return 0;
-      if (end > this.limit) this.makeRoom(end);
-      if ((i & (Value.STRIDE - 1)) === 0) {
-        this.#put(offset, end - at);
-        offset += Value.OFFSET_BYTES;
-      }
-      end = this.number(element, end);
-    }
-    return end;
   }
 
   #binary(type: number, value: object, at: number): number {

@@ -12,6 +12,7 @@
  *
  *   SHORT_ARRAY     | count u8 | element ... |
  *   ARRAY           | count u32 | offset u32 of every STRIDE-th element ... | element ... |
+ *   DOUBLES         | count u32 | 8 bytes ... |
  *   SHAPED          | shape u16 | field ... |
  *   DICTIONARY      | count u32 | slots u32 | seed u32 | offset u32 × slots | key, field ... |
  *   MAP, SET        | count u32 | key, value ... |  and  | count u32 | member ... |
@@ -51,6 +52,8 @@ export const enum Tag {
   BINARY,
   /** An instance of a registered class. */
   INSTANCE,
+  /** A long array of numbers, most of them fractions. */
+  DOUBLES,
   SHORT_TEXT = 0x40,
   SMALL_INT = 0xc0,
 }
@@ -73,6 +76,7 @@ export const enum Value {
   BINARY_BYTES = BODY + 1,
 
   OFFSET_BYTES = 4,
+  DOUBLE_BYTES = 8,
   LONGEST_SHORT_TEXT = Tag.SMALL_INT - Tag.SHORT_TEXT - 1,
   LARGEST_SMALL_INT = 0xff - Tag.SMALL_INT,
   LONGEST_SHORT_ARRAY = 16,

@@ -3,7 +3,9 @@
  * refuses shared memory and mends lone surrogates.
  */
 import type * as Buffers from 'node:buffer';
+import type * as Util from 'node:util';
 import { builtin } from '../platform/builtin.js';
+import { isNode } from '../platform/runtime.js';
 
 /** The methods behind `toString` and `write`, which spare those two's parsing of their arguments. */
 export interface NativeBytes extends Buffer {
@@ -28,6 +30,11 @@ function findBuffer(): typeof Buffer | undefined {
 }
 
 const NodeBuffer: typeof Buffer | undefined = /* @__PURE__ */ findBuffer();
+
+/** Whether compiled code calls `latin1Write` directly, in a third of the time of any other native call. */
+export function hasFastWrites(): boolean {
+  return isNode && Number.parseInt(globalThis.process?.versions?.node, 10) >= 22;
+}
 
 /** `length` bytes of the memory of `view`, from its byte `start`. `undefined` in a browser. */
 export function nativeView(view: ArrayBufferView, start: number, length: number): NativeBytes | undefined {
@@ -65,5 +72,23 @@ export function isWide(text: string): boolean {
     return WIDE.test(text);
   return (
     WIDE.test(text.slice(0, LEAST_NATIVE_COPY)) || NodeBuffer.from(text, 'latin1').toString('latin1') !== text
+  );
+}
+
+const NO_ELEMENTS: Util.InspectOptions = {
+  maxArrayLength: 0,
+  depth: 0,
+  customInspect: false,
+  showProxy: true,
+};
+
+/**
+ * True only if an array of `length` elements has no named property. The language cannot list those without listing
+ * every element too, but Node's `inspect` can. Any other output than that of a bare array is taken for a no.
+ */
+export function hasOnlyElements(array: unknown[], length: number): boolean {
+  return (
+    isNode &&
+    builtin<typeof Util>('node:util')?.inspect(array, NO_ELEMENTS) === `[ ... ${length} more items ]`
   );
 }

@@ -3,7 +3,7 @@
 import { describe, InvalidArgumentError } from '../common/errors.js';
 import { bytes, data } from '../heap/memory.js';
 import { Unrevived } from './classes.js';
-import { countAt, decode, entriesAt } from './decode.js';
+import { countAt, decode, doublesAt, entriesAt } from './decode.js';
 import { corrupt, sizeAt, slotOf, Tag, Value } from './format.js';
 import { elementBytes, readBinary } from './objects/binary.js';
 import { shapeAt } from './shapes.js';
@@ -30,6 +30,8 @@ export function decodeIn(at: number, path: readonly Step[]): unknown {
     const tag = bytes[found];
     if (tag === Tag.SHAPED) found = inShaped(found, path[i]);
     else if (tag === Tag.BINARY) return i === path.length - 1 ? inBinary(found, indexOf(path[i])) : undefined;
+    else if (tag === Tag.DOUBLES)
+      return i === path.length - 1 ? inDoubles(found, indexOf(path[i])) : undefined;
     else if (tag === Tag.INSTANCE) return inInstance(found, path.slice(i));
     else found = inOther(found, tag, path[i]);
     if (found === ABSENT) return undefined;
@@ -99,6 +101,12 @@ function amongPairs(first: number, count: number, key: Step): number {
 /** An instance's fields need not be those of its data, so the rest of the path waits for the instance. */
 function inInstance(at: number, path: readonly Step[]): Unrevived {
   return new Unrevived((decode(at) as Unrevived).value, true, path);
+}
+
+function inDoubles(at: number, index: number): number | undefined {
+  return index < doublesAt(at)
+    ? data.getFloat64(at + Value.MEMBERS + index * Value.DOUBLE_BYTES, true)
+    : undefined;
 }
 
 function inBinary(at: number, index: number): unknown {

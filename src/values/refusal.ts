@@ -1,5 +1,9 @@
 /** Why the encoder cannot store a value, and where in it. */
 import { LimitError, type OnecopyError, quote, UnshareableValueError } from '../common/errors.js';
+import { hasOnlyElements } from './native.js';
+
+/** From this length on, `Object.values` takes longer than `hasOnlyElements`, since it boxes each fraction. */
+const LEAST_INSPECTED: number = 96;
 
 /** Carries a fault up through the containers, each of which adds its step to the path. */
 export class Refusal {
@@ -52,6 +56,11 @@ export function refuseProperty(key: string, owner: string): never {
 /** `present` is how many elements the array has, holes apart. */
 export function refuseNamedProperties(array: unknown[], present: number): void {
   if (Object.values(array).length > present) refuseProperty(Object.keys(array)[present], 'an array');
+}
+
+/** As `refuseNamedProperties`, for an array of numbers without holes. */
+export function refuseNamedBesideNumbers(array: unknown[], count: number): void {
+  if (count < LEAST_INSPECTED || !hasOnlyElements(array, count)) refuseNamedProperties(array, count);
 }
 
 export function refuseSymbolKeys(value: object): void {

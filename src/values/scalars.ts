@@ -3,18 +3,20 @@
  * the byte after what it wrote, so that the position stays in a register. The sink's length is set at the end.
  */
 import { MAX_VALUE_BYTES, Tag, Value } from './format.js';
-import { isWide } from './native.js';
+import { hasFastWrites, isWide } from './native.js';
 import { Refusal } from './refusal.js';
 import { Sink } from './sink.js';
 
 const enum Scalars {
   /** Up to this many characters, a loop beats a native call even before the engine has optimized it. */
   LONGEST_LOOPED = 16,
-  /** The same once it has, which is taken to be after `NATIVE_CALLS_WHILE_COLD` longer strings. */
+  /** The same once it has, taken to be after `NATIVE_CALLS_WHILE_COLD` longer strings, where native calls are slow. */
   LONGEST_LOOPED_WHEN_WARM = 48,
   NATIVE_CALLS_WHILE_COLD = 30_000,
   /** Room beyond `limit`, so that any fixed-size value or header fits at a byte that is not past it. */
   SLACK = 24,
+  /** How many of an array's doubles get their room at once. */
+  RUN = 1024,
 }
 
 const looping: { longest: number; coldCalls: number } = {
@@ -76,6 +78,21 @@ export class ScalarWriter {
     return at + Value.PAYLOAD + 8;
   }
 
+  /** Writes an array as `DOUBLES`, or returns 0 if it has other things than numbers, or would be smaller without. */
+  protected doubles(array: unknown[], count: number, at: number): number {
+    const first = at + Value.MEMBERS;
+    if (first + count * Value.DOUBLE_BYTES > this.#end) return 0;
+    let fractions = 0;
+    for (let from = 0, to = Value.LONGEST_SHORT_ARRAY as number; from < count; from = to, to += Scalars.RUN) {
+      to = Math.min(to, count);
+      this.makeRoom(first + to * Value.DOUBLE_BYTES);
+      fractions += loopDoubles(array, from, to, this.sink.data, first);
+      if (2 * fractions < to) return 0;
+    }
+    this.sink.data.setUint32(at + Value.COUNT, count, true);
+    return this.close(at, Tag.DOUBLES, first + count * Value.DOUBLE_BYTES);
+  }
+
   protected string(text: string, at: number): number {
     const { length } = text;
     if (length > looping.longest) return this.#longString(text, at);
@@ -91,8 +108,8 @@ export class ScalarWriter {
   }
 
   #longString(text: string, at: number): number {
-    looping.coldCalls = Math.max(0, looping.coldCalls - 1);
-    looping.longest = looping.coldCalls === 0 ? Scalars.LONGEST_LOOPED_WHEN_WARM : Scalars.LONGEST_LOOPED;
+    if (looping.coldCalls > 0 && --looping.coldCalls === 0 && !hasFastWrites())
+      looping.longest = Scalars.LONGEST_LOOPED_WHEN_WARM;
     if (isWide(text)) return this.#utf16(text, at);
     if (text.length > Value.LONGEST_SHORT_TEXT)
       return this.close(at, Tag.LATIN1, this.#latin1(text, at + Value.BODY));
@@ -123,6 +140,21 @@ export class ScalarWriter {
     else for (let i = 0; i < length; i++) data.setUint16(from + 2 * i, text.charCodeAt(i), true);
     return this.close(at, Tag.UTF16, end);
   }
+}
+
+/**
+ * Returns how many of the numbers are no 32-bit integers, or `-Infinity` if an element is no number. This loop sees
+ * only arrays that begin with a number, so the engine reads each without boxing it.
+ */
+function loopDoubles(array: unknown[], from: number, to: number, data: DataView, first: number): number {
+  let fractions = 0;
+  for (let i = from; i < to; i++) {
+    const element = array[i];
+    if (typeof element !== 'number') return Number.NEGATIVE_INFINITY;
+    if ((element | 0) !== element) fractions++;
+    data.setFloat64(first + i * Value.DOUBLE_BYTES, element, true);
+  }
+  return fractions;
 }
 
 /** Returns false if the text does not fit Latin-1. */

@@ -79,3 +79,35 @@ test('equality by content agrees with util.isDeepStrictEqual', () => {
   });
   fc.assert(property, { seed: SEED, numRuns: 500 });
 });
+
+test('a long array of fractions takes 8 bytes for each, and anything else in it comes back too', () => {
+  const fractions = (length) => Array.from({ length }, (_, i) => i + 0.5);
+  const sizeOf = (value) => encode('test', value).length;
+  assert.equal(sizeOf(fractions(3000)) - sizeOf(fractions(2000)), 8000);
+  assert.ok(sizeOf([0.5, ...Array(3000).fill(1)]) < 2 * 3000);
+  for (const length of [17, 1040, 1041, 3000]) {
+    for (const index of [0, 15, 16, length - 1]) {
+      for (const odd of [
+        7,
+        -0,
+        Number.NaN,
+        -Infinity,
+        2 ** 53,
+        'text',
+        null,
+        undefined,
+        5n,
+        [0.5],
+        'a hole',
+      ]) {
+        const value = fractions(length).with(index, odd);
+        if (odd === 'a hole') delete value[index];
+        stored(['before', value, 'after'], (at) => {
+          assert.deepEqual(decode(at), ['before', value, 'after']);
+          assert.ok(Object.isFrozen(decodeIn(at, [1])));
+          for (const step of [index, 1, length]) assert.deepEqual(decodeIn(at, [1, step]), value[step]);
+        });
+      }
+    }
+  }
+});

@@ -32,6 +32,12 @@ test('what is not data is refused with its path', () => {
     [new Set([1, Promise.resolve()]), '.values()[1]', /an instance of Promise/],
     [Object.assign([1], { extra: 2 }), '.extra', /a named property of an array/],
     [Object.assign(Array(1000).fill(0.5), { extra: 2 }), '.extra', /a named property of an array/],
+    [new Proxy(Object.assign(Array(1000).fill(0.5), { extra: 2 }), {}), '.extra', /a named property/],
+    [
+      Object.defineProperty(Array(1000).fill(0.5), 'extra', { enumerable: true, get() {} }),
+      '.extra',
+      /named/,
+    ],
     [new SharedArrayBuffer(1), '', /an instance of SharedArrayBuffer/],
     [Object(1), '', /an instance of Number/],
   ];
