@@ -7,22 +7,32 @@ import { Row } from './ledger.js';
 import { mapLedger } from './shared-ledger.js';
 import { runWorkload } from './work.js';
 
-const { dir, id, place, hasWorker } = JSON.parse(process.argv[2]);
-const { flags, row } = mapLedger(dir);
-writeSync(1, 'joining\n');
-shareHeap('soak', { dir });
+const say = (word) => writeSync(1, `${word}\n`);
 
-const workerData = { id: id + 2, row: row(place + 1), flags };
-const worker = hasWorker ? new Worker(new URL('./worker.js', import.meta.url), { workerData }) : undefined;
-if (hasWorker) await once(worker, 'message');
-
-await runWorkload({ id, row: row(place), flags }, () => {
-  writeSync(1, 'ready\n');
+function untilStarted() {
+  say('ready');
   readSync(0, Buffer.alloc(1));
-  if (!hasWorker) return;
-  Atomics.notify(workerData.row, Row.state);
-  setTimeout(() => {
-    writeSync(1, 'terminating\n');
-    worker.terminate();
-  }, Math.random() * 10);
-});
+}
+
+async function main({ dir, id, place, workerEntry, joinsLate }) {
+  const { flags, row } = mapLedger(dir);
+  if (joinsLate) untilStarted();
+  say('joining');
+  shareHeap('soak', { dir });
+
+  const workerData = { id: id + 2, row: row(place + 1), flags };
+  const worker = workerEntry && new Worker(workerEntry, { workerData });
+  if (worker) await once(worker, 'message');
+
+  await runWorkload({ id, row: row(place), flags }, () => {
+    if (!joinsLate) untilStarted();
+    if (!worker) return;
+    Atomics.notify(workerData.row, Row.state);
+    setTimeout(() => {
+      say('terminating');
+      worker.terminate();
+    }, Math.random() * 10);
+  });
+}
+
+main(JSON.parse(process.argv[2]));

@@ -1,16 +1,19 @@
 // Every structure across 8 workers, one of which is terminated every few milliseconds. A worker takes longer than
-// that to start, so the run goes in rounds: start spares, work through them, then check everything at rest.
+// that to start, so they pause whenever the spares have run out. After each round everything is checked at rest.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { heapStats } from 'onecopy';
 import { KINDS, newRow, Row, State } from './ledger.js';
-import { assertLevel, bundled, startCheckedHeap, verifyHeap, withinMs } from './support.js';
+import { precompile } from './precompile.js';
+import { assertLevel, inParallel, startCheckedHeap, verifyHeap, withinMs } from './support.js';
 import { COUNTED, checkAtRest, FLAGS, generation, open } from './workload.js';
 
 const WORKERS = 8;
 const ROUND = 200;
+/** Few, so that a spare starts in memory that the last victims have freed, which takes half the time. */
+const SPARES = 20;
 const MEAN_GAP_MS = 2;
 
 let ids = 0;
@@ -20,6 +23,7 @@ async function startSpare(flags) {
   const row = newRow();
   const worker = new Worker(entry, {
     workerData: { id: ++ids, row, flags },
+    resourceLimits: { codeRangeSizeMb: 16 },
   });
   const exited = once(worker, 'exit');
   await Promise.race([once(worker, 'message'), exited]);
@@ -27,36 +31,50 @@ async function startSpare(flags) {
     Atomics.store(row, Row.state, state);
     Atomics.notify(row, Row.state);
   };
-  return { worker, row, exited, become };
+  return { worker, row, exited, become, before: 0 };
 }
 
-/** The place of a worker that has begun its work, or -1. Low places are picked more, so that some workers grow old. */
+/** The place of a worker that has worked since the last pause, or -1. Low places are picked more, so that some workers grow old. */
 function pickVictim(running) {
   const first = Math.floor(Math.random() ** 3 * WORKERS);
-  return running.findIndex(({ row }, place) => place >= first && Atomics.load(row, Row.operations) > 0);
+  return running.findIndex(
+    ({ row, before }, place) => place >= first && Atomics.load(row, Row.operations) > before,
+  );
 }
 
-/** Returns the workers' rows, and how long the terminations took. */
-async function runRound(kills, flags) {
-  const workers = [];
-  while (workers.length < kills + WORKERS)
-    workers.push(...(await Promise.all([startSpare(flags), startSpare(flags)])));
-  const spares = [...workers];
-  const running = spares.splice(0, WORKERS);
-  for (const { become } of running) become(State.running);
-  const start = performance.now();
-  for (let left = kills; left > 0; left--) {
+/** Terminates as many workers as there are spares, which take their places. */
+async function workThrough(running, spares) {
+  for (const one of running) {
+    one.before = Atomics.load(one.row, Row.operations);
+    one.become(State.running);
+  }
+  for (const spare of spares) {
     let place;
     do {
       await sleep(Math.random() * 2 * MEAN_GAP_MS);
       place = pickVictim(running);
     } while (place === -1);
     running[place].worker.terminate();
-    running[place] = spares.pop();
-    running[place].become(State.running);
+    running[place] = spare;
+    spare.become(State.running);
   }
-  const ms = performance.now() - start;
-  for (const { become } of [...running, ...spares]) become(State.stopping);
+  for (const { become } of running) become(State.waiting);
+}
+
+/** Returns the workers' rows, and how long the terminations took. */
+async function runRound(kills, flags) {
+  const startSpares = (count) => inParallel(count, () => startSpare(flags));
+  const running = await startSpares(WORKERS);
+  const workers = [...running];
+  let ms = 0;
+  for (let left = kills; left > 0; left -= SPARES) {
+    const spares = await startSpares(Math.min(left, SPARES));
+    workers.push(...spares);
+    const start = performance.now();
+    await workThrough(running, spares);
+    ms += performance.now() - start;
+  }
+  for (const { become } of running) become(State.stopping);
   await Promise.all(workers.map(({ exited }) => exited));
   return { rows: workers.map(({ row }) => row), ms };
 }
@@ -98,11 +116,13 @@ export async function checkedRound(all, flags, deaths, round) {
 }
 
 export async function mixed({ count = 10_000, progress }) {
-  entry = await bundled(new URL('./worker.js', import.meta.url));
+  entry = await precompile('worker.js');
   startCheckedHeap();
   const all = open();
   all.reloaded.replace(generation(0));
   const flags = new Int32Array(new SharedArrayBuffer(4 * FLAGS.words));
+  // A round without deaths leaves the code cache.
+  await checkedRound(all, flags, 0, () => runRound(0, flags));
   const result = { terminations: 0, operations: 0, acknowledgedWrites: 0 };
   const memory = [];
   let busyMs = 0;
@@ -116,6 +136,7 @@ export async function mixed({ count = 10_000, progress }) {
     result.terminations += kills;
     result.operations += sumOf(rows, Row.operations);
     busyMs += ms;
+
     progress(`${result.terminations} terminations, ${memory.at(-1).liveBytes} bytes live`);
   }
   return { ...result, msBetweenTerminations: Number((busyMs / count).toFixed(1)), ...assertLevel(memory) };

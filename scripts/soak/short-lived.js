@@ -4,7 +4,8 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { heapStats, SnapshotMap } from 'onecopy';
-import { assertLevel, bundled, startCheckedHeap, verifyHeap } from './support.js';
+import { precompile } from './precompile.js';
+import { assertLevel, inParallel, startCheckedHeap, verifyHeap } from './support.js';
 
 const ROUND = 100;
 
@@ -13,19 +14,14 @@ const descriptors = () => (process.platform === 'linux' ? readdirSync('/proc/sel
 export async function shortLived({ count = 10_000, progress }) {
   startCheckedHeap();
   const map = new SnapshotMap('visits');
-  const entry = await bundled(new URL('./visitor.js', import.meta.url));
+  const entry = await precompile('visitor.js');
   const memory = [];
   const open = [];
   let started = 0;
   while (started < count) {
-    const end = Math.min(count, started + ROUND);
-    const lane = async () => {
-      while (started < end) {
-        started++;
-        await once(new Worker(entry), 'exit');
-      }
-    };
-    await Promise.all([lane(), lane()]);
+    const visitors = Math.min(ROUND, count - started);
+    await inParallel(visitors, () => once(new Worker(entry), 'exit'));
+    started += visitors;
     assert.equal(map.get('count'), started);
     memory.push(heapStats());
     open.push(descriptors());

@@ -1,9 +1,5 @@
 import assert from 'node:assert/strict';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { build } from 'rolldown';
+import { availableParallelism } from 'node:os';
 import { attach, createHeap } from '#internal/heap';
 
 export { verifyHeap } from '#internal/heap';
@@ -13,13 +9,15 @@ export function startCheckedHeap(maxBytes) {
   attach(createHeap({ maxBytes, poison: true }));
 }
 
-/** The path of one file that holds a worker's module and all it imports, which starts several times sooner. */
-export async function bundled(url) {
-  const folder = mkdtempSync(join(tmpdir(), 'onecopy-soak-'));
-  process.on('exit', () => rmSync(folder, { recursive: true }));
-  const file = join(folder, 'worker.mjs');
-  await build({ input: fileURLToPath(url), platform: 'node', output: { file } });
-  return file;
+/** Resolves to the results of `count` calls of `start`, of which enough run at once to keep every core busy. */
+export async function inParallel(count, start) {
+  const results = [];
+  let next = 0;
+  const lane = async () => {
+    for (let i = next++; i < count; i = next++) results[i] = await start(i);
+  };
+  await Promise.all(Array.from({ length: availableParallelism() + 1 }, lane));
+  return results;
 }
 
 /** Turns a hang into a failure. */

@@ -1,6 +1,6 @@
 // What each thread of a soak does, until it is stopped or killed.
-import assert from 'node:assert/strict';
 import { setImmediate as turn } from 'node:timers/promises';
+import assert from './lazy-assert.js';
 import { KINDS, Row, State } from './ledger.js';
 import { CHECKED, COUNTED, generation, LOCKING, open } from './workload.js';
 
@@ -47,9 +47,10 @@ export async function runWorkload({ id, row, flags }, untilStarted) {
   const failures = [];
   all.reloaded.keepFresh(() => generation(id), { every: 2, onError: (error) => failures.push(error) });
 
-  while (Atomics.load(row, Row.state) === State.running) {
+  while (Atomics.load(row, Row.state) !== State.stopping) {
     await work(Math.floor(Math.random() * CHOICES));
     if (Atomics.add(row, Row.operations, 1) % 16 === 15) await turn();
     assert.deepEqual(failures, []);
+    if (Atomics.load(row, Row.state) === State.waiting) Atomics.wait(row, Row.state, State.waiting);
   }
 }

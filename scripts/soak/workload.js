@@ -1,6 +1,6 @@
 // One operation on every structure, each with the invariant it must keep.
-import assert from 'node:assert/strict';
 import * as onecopy from 'onecopy';
+import assert from './lazy-assert.js';
 
 const KEYS = 500;
 const PERMITS = 3;
