@@ -33,8 +33,9 @@ function readOptions() {
       help: { type: 'boolean', short: 'h' },
     },
   });
-  const runs = Number(values.runs ?? 1);
-  if (!Number.isInteger(runs) || runs < 1) throw new Error(`--runs takes a count, not "${values.runs}".`);
+  const runs = values.runs === undefined ? undefined : Number(values.runs);
+  if (runs !== undefined && !(Number.isInteger(runs) && runs >= 1))
+    throw new Error(`--runs takes a count, not "${values.runs}".`);
   const args = {};
   for (const setting of values.arg ?? []) {
     const equals = setting.indexOf('=');
@@ -49,7 +50,7 @@ async function measureRow(row, { only, runs, settings, profile }) {
   const names = Object.keys(row.contenders).filter((name) => only === undefined || only.includes(name));
   const returned = Object.fromEntries(names.map((name) => [name, []]));
   const errors = {};
-  for (let run = 0; run < runs; run++) {
+  for (let left = runs ?? (settings.quick ? 1 : (row.runs ?? 1)); left > 0; left--) {
     const sound = names.filter((name) => !(name in errors));
     for (const { name, value, error } of await runContenders(row, sound, settings, profile)) {
       if (error === undefined) returned[name].push(value);

@@ -1,4 +1,6 @@
 // Measurements within one thread.
+import { types } from 'node:util';
+import { onOneProcessor } from './affinity.js';
 import { settings } from './settings.js';
 import { startMeasurement } from './turns.js';
 
@@ -52,7 +54,11 @@ export function timeMs({ prepare, run, check, ...options }) {
 
 /** As `timeMs`, in nanoseconds for each of the `ops` operations that one `run` performs. */
 export async function timeNs({ ops, ...options }) {
-  return (await timeMs(options)).map((ms) => (ms * 1e6) / ops);
+  // What waits for another process is left to the scheduler.
+  const samples = types.isAsyncFunction(options.run)
+    ? timeMs(options)
+    : onOneProcessor(() => timeMs(options));
+  return (await samples).map((ms) => (ms * 1e6) / ops);
 }
 
 /** The longest the event loop went without a turn, in milliseconds, while `work()` was pending. */

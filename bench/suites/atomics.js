@@ -32,6 +32,7 @@ export default [
   {
     name: 'AtomicInteger.incrementAndGet',
     unit: 'ns',
+    runs: 3,
     contenders: {
       onecopy: () => timeAtomic('AtomicInteger'),
       'Atomics.add'() {
@@ -44,6 +45,7 @@ export default [
   {
     name: 'AtomicLong.incrementAndGet',
     unit: 'ns',
+    runs: 3,
     contenders: {
       onecopy: () => timeAtomic('AtomicLong'),
       'Atomics.add'() {

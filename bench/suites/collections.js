@@ -206,6 +206,7 @@ const heapBytes = async () => (await import('onecopy')).heapStats().objects[0].b
 export default [
   {
     name: 'ConcurrentMap.get, 1,000,000 fresh keys',
+    runs: 3,
     unit: 'ns',
     contenders: {
       onecopy: async () => timeGets(await hashed(MILLION), MILLION),
@@ -222,6 +223,7 @@ export default [
   // An integer is overwritten in place, and any other value gets a new entry.
   ...Object.entries({ 'an integer': Number, 'a short string': String }).map(([title, convert]) => ({
     name: `ConcurrentMap.set of ${title}, 100,000 keys`,
+    runs: 3,
     unit: 'ns',
     contenders: {
       onecopy: async () => timeSets(await hashed(WRITTEN), WRITTEN, convert),

@@ -89,6 +89,7 @@ function rowOf(item) {
   const exempt = item.name.includes('dates') && Number.parseInt(process.versions.node, 10) < 22;
   return {
     name: item.name,
+    runs: 3,
     metrics: {
       get: { unit: 'ns', targets: [{ vs: peers, atMost: exempt ? undefined : GET_BOUNDS[item.kind] }] },
       set: { unit: 'ns', targets: [{ vs: peers, atMost: 1.2 }] },

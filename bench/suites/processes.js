@@ -209,6 +209,7 @@ export default [
   {
     name: 'get, 10,000 keys',
     unit: 'ns',
+    runs: 3,
     contenders: {
       'shared heap': async () => timeGets(await sharing()),
       'private heap': async () => timeGets(await import('onecopy')),
@@ -224,6 +225,7 @@ export default [
   {
     name: 'uncontended lock and unlock',
     unit: 'ns',
+    runs: 3,
     contenders: {
       'shared heap': async () => timeLocks(await sharing()),
       'private heap': async () => timeLocks(await import('onecopy')),

@@ -26,6 +26,7 @@ export default [
   {
     name: 'mmdb-lib lookup',
     unit: 'ns',
+    runs: 3,
     contenders: {
       async onecopy() {
         const { database, countryOf } = await import('../../examples/geoip/database.js');

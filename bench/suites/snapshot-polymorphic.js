@@ -113,6 +113,7 @@ const METRIC = { unit: 'ns', targets: [{ vs: 'one map', atMost: 1.3 }] };
 export default [
   {
     name: 'many maps and shapes at once',
+    runs: 3,
     metrics: { 'get, a number': METRIC, 'get, a record': METRIC, getIn: METRIC },
     contenders: { 'many maps': () => measure(MANY), 'one map': () => measure(1) },
   },

@@ -31,6 +31,7 @@ function shortKeysRow(count, targets) {
   return {
     name: `get, ${count.toLocaleString('en-US')} fresh string keys`,
     unit: 'ns',
+    runs: 3,
     contenders: {
       onecopy: async () => timeGets(await openSnapshotMap(shortEntries(count))),
       snapshot: async () => timeGets((await openSnapshotMap(shortEntries(count))).snapshot()),
@@ -114,6 +115,7 @@ export default [
   {
     name: 'a city record',
     unit: 'ns',
+    runs: 3,
     contenders: {
       'onecopy get': async () => timeRecords(await openSnapshotMap(cityEntries())),
       async 'onecopy getIn'() {
@@ -137,6 +139,7 @@ export default [
   {
     name: 'a city record, Zipf keys',
     unit: 'ns',
+    runs: 3,
     contenders: {
       SnapshotMap: async () => timeRecords(await openSnapshotMap(cityEntries()), SKEW),
       LoadingCache: async () => timeRecords(await openCache(cityEntries()), SKEW),
@@ -150,6 +153,7 @@ export default [
   {
     name: 'one of 100 hot records',
     unit: 'ns',
+    runs: 3,
     contenders: {
       onecopy: () => timeHotRecords(openSnapshotMap),
       Map: () => timeHotRecords((entries) => new Map(entries)),
