@@ -38,7 +38,7 @@ export class ConcurrentSet<K extends Key = Key> extends SetBase<K> {
    * one added or deleted meanwhile at most once. Never waits.
    */
   *keys(): SetIterator<K> {
-    for (const key of scanKeys(this[HANDLE])) if (this.has(key as K)) yield key as K;
+    for (const key of scanKeys(this[HANDLE])) if (lookUp(this[HANDLE], key as K, isPresent)) yield key as K;
   }
 
   /** @internal */

@@ -21,6 +21,14 @@ interface SetRecord<T> {
   keys(): Iterable<T>;
 }
 
+/** The specification fills a result directly, so a replaced `Set.prototype.add` must not see it. */
+const { add, delete: remove } = Set.prototype;
+
+function addAll<T>(result: Set<T>, members: Iterable<T>): Set<T> {
+  for (const member of members) add.call(result, member);
+  return result;
+}
+
 function isObject(value: unknown): value is object {
   return Object(value) === value;
 }
@@ -89,32 +97,30 @@ function* common<K>(own: SetLike<K>, other: SetRecord<unknown>): Generator<K> {
 
 export function union<K, U>(own: SetLike<K>, other: SetLike<U>): Set<K | U> {
   const members = recordOf(other).keys();
-  const result = new Set<K | U>(membersOf(own));
-  for (const member of members) result.add(member);
-  return result;
+  return addAll(addAll(new Set<K | U>(), membersOf(own)), members);
 }
 
 export function intersection<K, U>(own: SetLike<K>, other: SetLike<U>): Set<K & U> {
-  return new Set(common(own, recordOf(other))) as Set<K & U>;
+  return addAll(new Set<K>(), common(own, recordOf(other))) as Set<K & U>;
 }
 
 export function difference<K>(own: SetLike<K>, other: SetLike<unknown>): Set<K> {
   const record = recordOf(other);
-  const result = new Set(membersOf(own));
+  const result = addAll(new Set<K>(), membersOf(own));
   if (result.size <= record.size) {
-    for (const key of result) if (record.has(key)) result.delete(key);
+    for (const key of result) if (record.has(key)) remove.call(result, key);
   } else {
-    for (const member of record.keys()) result.delete(member as K);
+    for (const member of record.keys()) remove.call(result, member);
   }
   return result;
 }
 
 export function symmetricDifference<K, U>(own: SetLike<K>, other: SetLike<U>): Set<K | U> {
   const members = recordOf(other).keys();
-  const result = new Set<K | U>(membersOf(own));
+  const result = addAll(new Set<K | U>(), membersOf(own));
   for (const member of members) {
-    if (holds(own, member)) result.delete(member);
-    else result.add(member);
+    if (holds(own, member)) remove.call(result, member);
+    else add.call(result, member);
   }
   return result;
 }

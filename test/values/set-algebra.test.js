@@ -8,7 +8,7 @@ useTestHeap();
 
 function filled(Kind, keys) {
   const set = new Kind(uniqueName());
-  if (Kind === SnapshotSet) set.replace(keys);
+  if (set instanceof SnapshotSet) set.replace(keys);
   else for (const key of keys) set.add(key);
   return set;
 }
@@ -66,6 +66,52 @@ for (const [title, set] of [...sets, ...native]) {
     }
   });
 }
+
+const ANSWERS = {
+  union: [1, 2, 3],
+  intersection: [2],
+  difference: [1],
+  symmetricDifference: [1, 3],
+  isSubsetOf: false,
+  isSupersetOf: false,
+  isDisjointFrom: false,
+};
+
+/** What each method answers for `set` and {2, 3}, while `replaced` stands in for members of `prototype`. */
+function answersWith(set, prototype, replaced) {
+  const other = new Set([2, 3]);
+  const originals = Object.getOwnPropertyDescriptors(prototype);
+  let results;
+  for (const name of replaced) Object.defineProperty(prototype, name, { value: null, configurable: true });
+  try {
+    results = Object.keys(ANSWERS).map((method) => [method, set[method](other)]);
+  } finally {
+    Object.defineProperties(prototype, originals);
+  }
+  return Object.fromEntries(results.map(([method, r]) => [method, r instanceof Set ? [...r].sort() : r]));
+}
+
+test("results are made without Set's add and delete", () => {
+  for (const [, set] of [...sets, ...native])
+    assert.deepEqual(answersWith(set, Set.prototype, ['add', 'delete']), ANSWERS);
+});
+
+test("a subclass's size, has and keys are not used", () => {
+  for (const Kind of [SnapshotSet, ConcurrentSet, ConcurrentSortedSet]) {
+    class Subclass extends Kind {}
+    assert.deepEqual(
+      answersWith(filled(Subclass, [1, 2]), Subclass.prototype, ['size', 'has', 'keys']),
+      ANSWERS,
+    );
+  }
+});
+
+test('a SnapshotSet answers from one version, even if the other set changes it', () => {
+  const set = filled(SnapshotSet, [1, 2]);
+  const has = (key) => set.replace([1]) > 0 && key === 1;
+  assert.equal(set.isSubsetOf({ size: 2, has, keys: () => [1].values() }), false);
+  assert.deepEqual([...set], [1]);
+});
 
 test('what is no set-like is refused by every method', () => {
   const sound = { size: 0, has: () => false, keys: () => [].values() };

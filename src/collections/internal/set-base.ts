@@ -54,31 +54,31 @@ export abstract class SetBase<K extends Key> extends SharedObject {
 
   /** As `Set`'s method, as are the six that follow. They never wait, and are not atomic. */
   union<U>(other: algebra.SetLike<U>): Set<K | U> {
-    return algebra.union(this, other);
+    return algebra.union(withoutOverrides(this), other);
   }
 
   intersection<U>(other: algebra.SetLike<U>): Set<K & U> {
-    return algebra.intersection(this, other);
+    return algebra.intersection(withoutOverrides(this), other);
   }
 
   difference(other: algebra.SetLike<unknown>): Set<K> {
-    return algebra.difference(this, other);
+    return algebra.difference(withoutOverrides(this), other);
   }
 
   symmetricDifference<U>(other: algebra.SetLike<U>): Set<K | U> {
-    return algebra.symmetricDifference(this, other);
+    return algebra.symmetricDifference(withoutOverrides(this), other);
   }
 
   isSubsetOf(other: algebra.SetLike<unknown>): boolean {
-    return algebra.isSubsetOf(this, other);
+    return algebra.isSubsetOf(withoutOverrides(this), other);
   }
 
   isSupersetOf(other: algebra.SetLike<unknown>): boolean {
-    return algebra.isSupersetOf(this, other);
+    return algebra.isSupersetOf(withoutOverrides(this), other);
   }
 
   isDisjointFrom(other: algebra.SetLike<unknown>): boolean {
-    return algebra.isDisjointFrom(this, other);
+    return algebra.isDisjointFrom(withoutOverrides(this), other);
   }
 
   /** The same as `keys()`. */
@@ -90,4 +90,17 @@ export abstract class SetBase<K extends Key> extends SharedObject {
   protected contents(): unknown {
     return preview(Set<K>, this.size, this);
   }
+}
+
+/** The set as the library's own class reads it. As with `Set`, the algebra calls nothing that a subclass overrides. */
+function withoutOverrides<K extends Key>(set: SetBase<K>): algebra.SetLike<K> {
+  let own: SetBase<K> = set;
+  while (Object.getPrototypeOf(own) !== SetBase.prototype) own = Object.getPrototypeOf(own);
+  return {
+    get size(): number {
+      return Reflect.get(own, 'size', set);
+    },
+    has: (key: K): boolean => own.has.call(set, key),
+    keys: (): Iterator<K> => own.keys.call(set),
+  };
 }
