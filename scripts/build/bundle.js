@@ -7,6 +7,7 @@ import { basename, isAbsolute, join, relative } from 'node:path';
 import { rolldown } from 'rolldown';
 import { constantBindings } from './constants.js';
 import { DIST, INTERNAL, MIRROR, OUTER, PRIVATE, PUBLIC } from './entries.js';
+import { minify } from './minify.js';
 
 /**
  * Keeps `import.meta.url` what it was before bundling. Jest loads the mirror even where Node would not, but the
@@ -41,7 +42,7 @@ async function writeBuild(compiled, dir, format) {
     ),
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     platform: 'node',
-    plugins: [{ name: 'module-syntax', load }, constantBindings],
+    plugins: [{ name: 'module-syntax', load }, constantBindings, ...minify],
     checks: { bundlerTimings: false },
     experimental: { attachDebugInfo: 'none' },
   });
@@ -53,6 +54,7 @@ async function writeBuild(compiled, dir, format) {
     sourcemapExcludeSources: true,
     comments: { jsdoc: false, legal: false, annotation: true },
     minifyInternalExports: false,
+    minify: false, // By default the output is printed again, which would put the core's spaces back.
     codeSplitting: { groups: [{ name: 'core', test: isCore }] },
     chunkFileNames({ moduleIds }) {
       const folder = moduleIds.map(folderOf).find((found) => found !== undefined);

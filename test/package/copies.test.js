@@ -11,7 +11,7 @@ for (const name of ['twin', 'newer']) {
 }
 const core = readFileSync(project.path('node_modules/onecopy/dist/core.js'), 'utf8');
 const relaid = core.replaceAll(
-  /(?<=\bwords\S*\[1\] = |\bheader\[1\] !== |uses layout \$\{|uses layout )\d+/g,
+  /(?<=\[0\]=\d{9};\n[\w$]+\[1\]=|uses layout )\d+|(?<=\[1\]!==)\d+(?=\)throw [^\n]*ERR_LAYOUT_MISMATCH)/g,
   '99',
 );
 project.write('node_modules/newer/dist/core.js', relaid);

@@ -20,6 +20,10 @@ test('an error class alone takes under 5 kB', async () => {
   assert.ok((await browserBundleOf('TimeoutError')).length < 5000);
 });
 
+test('SnapshotMap alone takes under 120 kB', async () => {
+  assert.ok((await browserBundleOf('SnapshotMap')).length < 120_000);
+});
+
 test('a class brings no other family of classes with it', async () => {
   const kinds = [
     'SnapshotMap',
