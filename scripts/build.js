@@ -1,6 +1,6 @@
 // Fills dist/ with what is published. It is the only build: tests, benchmarks and examples run it too.
 //
-//   dist/           ES modules, with the core in one file: each worker loads it, and one file loads fastest
+//   dist/           ES modules, with the core in one minified file: each worker loads it, and one file loads fastest
 //   dist/cjs/       the same as CommonJS, for a Node that cannot require ES modules, and for Jest
 //   dist/modules/   the same before it was joined, for bundlers, which drop the files that a program does not use
 import { rmSync } from 'node:fs';
