@@ -14,6 +14,8 @@ export interface Operation<S, M> {
   run?(subject: S, ...args: Argument[]): unknown;
   /** Does the same to the model, synchronously. By default it is `run`. */
   model?(model: M, ...args: Argument[]): unknown;
+  /** For an operation that a death can leave half done: each thing that it may then have done, as `model` would. */
+  readonly partial?: readonly ((model: M, ...args: Argument[]) => unknown)[] | undefined;
 }
 
 export interface Linearizability<S = unknown, M = unknown> extends Fixture<S> {
@@ -35,10 +37,16 @@ const MAX_COMBINATIONS: number = 10_000;
 
 function checkOperation(name: string, operation: Operation<unknown, unknown>): void {
   const title = `the operation ${describe(name)}`;
-  checkOptions(undefined, operation, ['args', 'run', 'model']);
+  checkOptions(undefined, operation, ['args', 'run', 'model', 'partial']);
   checkType(`run of ${title}`, operation.run, 'function');
   checkType(`model of ${title}`, operation.model, 'function');
-  const { args = [] } = operation;
+  const { args = [], partial = [] } = operation;
+  if (
+    !Array.isArray(partial) ||
+    [...partial].some((effect: unknown): boolean => typeof effect !== 'function')
+  ) {
+    invalid(`partial of ${title} must be an array of functions.`);
+  }
   if (
     !Array.isArray(args) ||
     !args.every((values: unknown): boolean => Array.isArray(values) && values.length > 0)
@@ -65,7 +73,8 @@ export function linearizability<S, M>(definition: Linearizability<S, M>): Linear
   if (typeof operations !== 'object' || Object.keys(operations ?? {}).length === 0) {
     invalid('operations must be an object with at least one operation.');
   }
-  for (const [name, operation] of Object.entries(operations)) checkOperation(name, operation);
+  for (const [name, operation] of Object.entries(operations))
+    checkOperation(name, operation as Operation<unknown, unknown>);
   checkRange('threads', threads, 1, MAX_THREADS);
   checkRange('calls', calls, 1, Math.floor(MAX_CONCURRENT_CALLS / threads));
   checkRange('histories', histories, 1, 1_000_000);

@@ -29,13 +29,19 @@ test('a call cut short by a death must take effect wholly or not at all', async 
   assert.match(message, /addTwo\(\) is cut short\n {2}after: get\(\) -> 1$/);
 });
 
+test('a call cut short may have an effect that `partial` lists, and one that returned may not', async () => {
+  await passes('halvedByDeath', { kill: true, maxSchedules: 400 });
+  await fails('alwaysHalved', 'assertion');
+});
+
 test('refuses an operation that does not exist', () => refuses('noSuchMethod', /has no frobnicate\(\)/));
 
 test('judges histories of a register', () => {
   // A call's number is the value it writes, or 0 for a read.
-  const apply = (register, call) =>
-    call === 0 ? register.value : void Object.assign(register, { value: call });
-  const judge = (...spans) => isLinearizable(spans, () => ({ value: 0 }), apply);
+  const effectsOf = ({ call }) => [
+    (register) => (call === 0 ? register.value : void Object.assign(register, { value: call })),
+  ];
+  const judge = (...spans) => isLinearizable(spans, () => ({ value: 0 }), effectsOf);
   const write = (call, from, to) => ({ call, from, to });
   const read = (result, from, to) => ({ call: 0, from, to, result });
   assert.equal(judge(write(1, 1, 9), read(0, 2, 3), read(1, 4, 5)), true);

@@ -10,7 +10,7 @@ import { send } from '../runtime/messages.js';
 import { step } from '../runtime/scheduler.js';
 import type { Program } from '../runtime/types.js';
 import { execution, worker } from '../runtime/worker-state.js';
-import { isLinearizable } from './linearize.js';
+import { type Effect, isLinearizable } from './linearize.js';
 import type { Random } from './random.js';
 
 interface Call {
@@ -116,13 +116,19 @@ export class Histories implements LoadedScenario {
     for (const message of messages) if (message.type === 'span') keep(message.span);
     await this.#perform(subject, program[this.threads + 1], keep);
     const spans = [...byStart.values()].sort((a: Span, b: Span): number => a.from - b.from);
-    const apply = (model: unknown, number: number): unknown => {
-      const call = this.#calls[number];
-      return snapshotOf(invoke(model, call, call.operation.model ?? call.operation.run), model, call);
-    };
-    if (!isLinearizable(spans, this.fixture.model, apply)) {
+    if (!isLinearizable(spans, this.fixture.model, (span: Span): Effect[] => this.#effectsOf(span))) {
       throw new AssertionError({ message: this.#describe(spans) });
     }
+  }
+
+  #effectsOf(span: Span): Effect[] {
+    const call = this.#calls[span.call];
+    const { run, model: whole = run, partial = [] } = call.operation;
+    return [whole, ...(span.to === undefined ? partial : [])].map(
+      (perform: typeof run): Effect =>
+        (model: unknown): unknown =>
+          snapshotOf(invoke(model, call, perform), model, call),
+    );
   }
 
   #describe(spans: readonly Span[]): string {

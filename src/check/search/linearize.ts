@@ -1,20 +1,23 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Span } from '../runtime/messages.js';
 
+/** Does to the model what a call did, and gives the call's result. */
+export type Effect = (model: unknown) => unknown;
+
 /**
  * A backtracking search for a linearization, after Wing and Gong.
  *
  * Whether some order of the calls gives the same results in the model, and keeps each call after those that
- * returned before it began. A call that never returned may take effect at any later time, or never.
+ * returned before it began. A call that never returned may have any one of its effects at any later time, or none.
  *
  * A model cannot be copied, so going back in the search means making a new one and repeating the calls.
  */
 export function isLinearizable(
   spans: readonly Span[],
   createModel: () => unknown,
-  apply: (model: unknown, call: number) => unknown,
+  effectsOf: (span: Span) => readonly Effect[],
 ): boolean {
-  const order: Span[] = [];
+  const order: Effect[] = [];
   let model = createModel();
   let applied = 0;
 
@@ -23,17 +26,19 @@ export function isLinearizable(
     if (firstReturn === Number.POSITIVE_INFINITY) return true;
     for (const span of left) {
       if (span.from > firstReturn) continue;
-      if (applied !== order.length) {
-        model = createModel();
-        for (const { call } of order) apply(model, call);
+      for (const effect of effectsOf(span)) {
+        if (applied !== order.length) {
+          model = createModel();
+          for (const earlier of order) earlier(model);
+        }
+        const expected = effect(model);
+        applied = order.length + 1;
+        if (span.to !== undefined && !isDeepStrictEqual(expected, span.result)) continue;
+        order.push(effect);
+        if (extend(left.filter((other: Span): boolean => other !== span))) return true;
+        order.pop();
+        applied = -1;
       }
-      const expected = apply(model, span.call);
-      applied = order.length + 1;
-      if (span.to !== undefined && !isDeepStrictEqual(expected, span.result)) continue;
-      order.push(span);
-      if (extend(left.filter((other: Span): boolean => other !== span))) return true;
-      order.pop();
-      applied = -1;
     }
     return false;
   };
