@@ -2,6 +2,7 @@
 
 import { requireFunction } from '../../common/checks.js';
 import { DestroyedError } from '../../common/errors.js';
+import { FatalError } from '../../common/fatal.js';
 import { host } from '../../platform/host.js';
 import { Cell } from '../layout.js';
 import type { Handle } from '../objects/handle.js';
@@ -57,6 +58,7 @@ export function subscribe<T>(feed: Feed<T>, listener: (news: T) => unknown): Sub
         else await waitAsync(change, closer);
         if (!closer.signal.aborted) deliver();
       } catch (error) {
+        if (error instanceof FatalError) throw error;
         // After a reset, the name may have been taken for something else.
         if (handle.stale && !(error instanceof DestroyedError)) return;
         if (error !== closer.signal.reason && !handle.destroyed && !handle.stale) host.warn(error);
