@@ -5,22 +5,25 @@ import { scenariosIn } from '../../test/support/find-scenarios.js';
 
 const TESTS = new URL('../../test/', import.meta.url);
 
-/** `count` is the most schedules of each check. ONECOPY_SCENARIOS selects by part of `folder/file name`. */
+/**
+ * `count` is the most schedules of each check, so the time grows no faster than it. ONECOPY_SCENARIOS selects checks
+ * by a regular expression for `folder/file name`.
+ */
 export async function check({ count = 20_000, progress }) {
   const seed = Number(process.env.ONECOPY_SEED ?? 1);
+  const wanted = new RegExp(process.env.ONECOPY_SCENARIOS ?? '');
   const totals = { seed, checks: 0, exhaustive: 0, schedules: 0, failed: [] };
   for (const folder of readdirSync(TESTS)) {
     for (const { file, url, scenarios } of await scenariosIn(new URL(`${folder}/fixtures/`, TESTS))) {
       const checker = new Checker(url);
-      for (const { name, kill: mortal } of scenarios) {
-        const title = `${folder}/${file} ${name}`;
-        if (!title.includes(process.env.ONECOPY_SCENARIOS ?? '')) continue;
-        for (const kill of mortal ? [false, true] : [false]) {
-          const result = await checker.check({ export: name, races: true, kill, seed, maxSchedules: count });
-          const outcome = result.ok
-            ? `${result.schedules} schedules, covered ${result.covered}`
-            : result.report;
-          progress(`${title}${kill ? ' with a death' : ''}: ${outcome}`);
+      for (const { name, nameWithDeaths } of scenarios) {
+        if (!wanted.test(`${folder}/${file} ${name}`)) continue;
+        for (const kill of [false, true]) {
+          const title = `${folder}/${file} ${name}${kill ? ' with a death' : ''}`;
+          const options = { races: true, kill, seed, maxSchedules: count };
+          const result = await checker.check({ export: kill ? nameWithDeaths : name, ...options });
+          const coverage = `${result.schedules} schedules, covered ${result.covered}`;
+          progress(`${title}: ${result.ok ? coverage : result.report}`);
           totals.checks++;
           totals.exhaustive += Number(result.exhaustive);
           totals.schedules += result.schedules;

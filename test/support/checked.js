@@ -1,8 +1,8 @@
 // Runs our own structures under the checker, always with the race detector.
 //
-// Each export of test/*/fixtures/*scenarios.js is a scenario, and must also hold when a thread is killed, unless the
-// module's export `immortal` lists it. Those in small-scenarios.js are searched exhaustively. The others are only
-// sampled here, and `npm run soak -- check` searches them at length.
+// Each export of test/*/fixtures/*scenarios.js is a scenario, and must also hold when a thread is killed. Those in
+// small-scenarios.js are searched exhaustively. The others are only sampled here, and `npm run soak -- check`
+// searches them at length.
 import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
 import { Checker } from 'onecopy/check';
@@ -28,12 +28,12 @@ export async function checkScenarios(url) {
         assert.ok(result.ok, result.report);
         return result;
       };
-      for (const { name, kill, histories } of scenarios) {
+      for (const { name, nameWithDeaths, histories } of scenarios) {
         if (!small) {
           test(`${name} holds in a sample of schedules`, () =>
-            passes(name, {
+            passes(nameWithDeaths, {
               races: true,
-              kill,
+              kill: true,
               maxSchedules: histories ? HISTORY_SCHEDULES : SAMPLED_SCHEDULES,
             }));
           continue;
@@ -42,7 +42,7 @@ export async function checkScenarios(url) {
           const { covered, report } = await passes(name, EXHAUSTIVE);
           assert.equal(covered, 2, report);
         });
-        if (kill) test(`${name} holds with a death`, () => passes(name, SMALL_WITH_DEATHS));
+        test(`${name} holds with a death`, () => passes(nameWithDeaths, SMALL_WITH_DEATHS));
       }
     });
   }

@@ -1,7 +1,7 @@
 // For the checker's scenarios. It is loaded in the checker's workers too.
 import assert from 'node:assert/strict';
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { heapHandle } from 'onecopy';
+import { heapHandle, Mutex } from 'onecopy';
 import { scenario } from 'onecopy/check';
 import { allocate, Header, release, sweepSlice, tryAtSafepoint, words, write } from '#internal/heap';
 
@@ -39,6 +39,36 @@ export function unless(code, action) {
     if (error.code !== code) throw error;
     return code;
   }
+}
+
+/**
+ * For threads that wait for each other with no timeout: gives the scenario as it is, and as it is run with deaths.
+ * There one more thread looks for deaths now and then, and calls `standIn(state, dead)` each time it finds one. That
+ * should do only what the dead thread left undone, so that a wait that the library fails to end is still a deadlock.
+ */
+export function withStandIn({ open, threads, standIn, ...rest }) {
+  function watch(state, lives, idle) {
+    // Once it counts as polling, it runs only when no other thread can, and so adds few schedules.
+    for (let i = 0; i < 12; i++) Atomics.wait(idle, 0, 0, 1);
+    const dead = new Set();
+    setInterval(() => {
+      for (const [thread, life] of lives.entries()) if (!dead.has(thread) && life.tryLock()) dead.add(thread);
+      for (const thread of dead) standIn(state, thread);
+    }, 1000).unref();
+  }
+  const plain = { heap, bytes: 8, ...rest, open, threads };
+  const withDeaths = {
+    ...plain,
+    open(context) {
+      const lives = threads.map((_, thread) => new Mutex(`life ${thread}`));
+      lives[context.thread]?.lockSync();
+      const state = open(context);
+      if (context.thread === threads.length) watch(state, lives, new Int32Array(context.buffer));
+      return state;
+    },
+    threads: [...threads, () => {}],
+  };
+  return [plain, withDeaths].map(scenario);
 }
 
 /**
