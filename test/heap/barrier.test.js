@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import * as library from 'onecopy';
+import { openReadBuffer, ReadBuffer } from '#internal/cache';
 import {
   addThreadRoot,
   allocate,
@@ -15,6 +16,7 @@ import {
   noteLeak,
   release,
   releaseThreadRoot,
+  retain,
   retireLater,
   Sweep,
   scoped,
@@ -29,6 +31,7 @@ import {
 } from '#internal/heap';
 import { SEED } from '../support/arbitraries.js';
 import { uniqueName, useTestHeap, verifyHeap } from '../support/heap.js';
+import { spawn } from '../support/threads.js';
 
 useTestHeap({ tiny: true });
 const onecopy = { ...library };
@@ -178,6 +181,15 @@ const changes = {
     retireLater(take(word));
     return [() => enqueue(takeBatch(self.threadState))];
   },
+  'gets a count from a new block, and loses its old one': (word) => [
+    () => {
+      const holder = allocate(80, 1);
+      const old = words[word];
+      words[wordOf(holder) + Block.BODY] = retain(old);
+      words[word] = holder;
+      release(old);
+    },
+  ],
   'is left behind by a writer that dies moving its counts': (word) => [
     () => {
       const old = words[word];
@@ -197,6 +209,20 @@ const changes = {
   },
 };
 
+const isMarking = () => (words[Header.SWEEP] & Sweep.MARKING) !== 0;
+
+/** Begins a sweep and takes that many steps of it. Returns whether it is still marking. */
+function markFor(steps) {
+  noteLeak();
+  tryAtSafepoint(() => sweepSlice(0), 1);
+  for (let i = 0; i < steps; i++) tryAtSafepoint(() => sweepSlice(1), 1);
+  return isMarking();
+}
+
+function finishSweep() {
+  while ((words[Header.SWEEP] & Sweep.PHASES) !== 0) tryAtSafepoint(sweepSlice, 1);
+}
+
 for (const [what, setUp] of Object.entries(changes)) {
   test(`at any step of marking, a block ${what}`, () => {
     const holder = new onecopy.AtomicInteger(uniqueName());
@@ -208,14 +234,11 @@ for (const [what, setUp] of Object.entries(changes)) {
         words[word] = tree(2);
         return setUp(word);
       });
-      noteLeak();
-      tryAtSafepoint(() => sweepSlice(0), 1);
-      for (let i = 0; i < steps; i++) tryAtSafepoint(() => sweepSlice(1), 1);
-      marking = (words[Header.SWEEP] & Sweep.MARKING) !== 0;
+      marking = markFor(steps);
       quietly(change);
       // Whatever was freed is reused, by blocks that the marker must neither read nor change.
       const fillers = quietly(() => Array.from({ length: 12 }, filler));
-      while ((words[Header.SWEEP] & Sweep.PHASES) !== 0) tryAtSafepoint(sweepSlice, 1);
+      finishSweep();
       for (const ref of fillers) assert.ok(bodyOf(ref).every((found) => found === FILL));
       quietly(() => fillers.forEach(release));
       verifyHeap();
@@ -225,6 +248,52 @@ for (const [what, setUp] of Object.entries(changes)) {
     holder.destroy();
   });
 }
+
+test('a key lock that is put behind a new one outlives the sweep', async (t) => {
+  const map = new onecopy.ConcurrentSortedMap('locked');
+  const holder = spawn(({ onecopy, post }) => {
+    new onecopy.ConcurrentSortedMap('locked').compute(1, () => {
+      post();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    });
+  });
+  t.after(() => holder.kill());
+  await holder.next();
+  write('test', () => release(allocate(20_000, 0)));
+  markFor(0);
+  self.sweepWanted = false;
+  map.compute(2, () => {
+    assert.ok(isMarking());
+    finishSweep();
+    verifyHeap();
+  });
+  map.destroy();
+});
+
+test("a cache's read buffer that is put behind a new one outlives the sweep", () => {
+  const cache = new onecopy.LoadingCache(uniqueName());
+  const open = () => quietly(() => openReadBuffer(cache[HANDLE].at));
+  const first = open();
+  // As if it were another thread's.
+  words[first + ReadBuffer.SLOT]++;
+  markFor(0);
+  assert.notEqual(open(), first);
+  finishSweep();
+  verifyHeap();
+  cache.destroy();
+});
+
+// The marker reads a table from its end, so it would find this one anyway. The barrier does not rely on that order.
+test('a root that moves to the place of a released one is shaded', () => {
+  const [first, last] = quietly(() => [0, 1].map(() => addThreadRoot(scoped(tree(0)))));
+  const isBlack = () => ((words[wordOf(last.ref) + Block.COUNT] ^ words[Header.SWEEP]) & Block.MARK) === 0;
+  markFor(0);
+  assert.ok(!isBlack());
+  quietly(() => releaseThreadRoot(first));
+  assert.ok(isBlack());
+  finishSweep();
+  quietly(() => releaseThreadRoot(last));
+});
 
 for (const [kind, open] of Object.entries(subjects)) {
   test(`sweeps free nothing of ${kind} while it changes`, () => {
