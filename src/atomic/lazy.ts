@@ -1,4 +1,4 @@
-import { isThenable, nameIn, requireFunction } from '../common/checks.js';
+import { isDeclaredAsync, isThenable, nameIn, requireFunction } from '../common/checks.js';
 import { OnecopyError, TimeoutError } from '../common/errors.js';
 import type { Handle } from '../heap/objects/handle.js';
 import { HANDLE, SharedObject } from '../heap/objects/shared-object.js';
@@ -22,7 +22,7 @@ import {
 import { LockedValue, valueSpec } from '../locks/internal/locked-value.js';
 import { checkNoSurplus, NEVER_WAITS } from '../locks/internal/surplus.js';
 import { WordLock } from '../locks/internal/word-lock.js';
-import { type Context, createContext } from '../platform/async-context.js';
+import { Context } from '../platform/async-context.js';
 import { host } from '../platform/host.js';
 import { keepingStored, revive } from '../values/classes.js';
 import { encode } from '../values/encode.js';
@@ -111,7 +111,7 @@ export class Lazy<T> extends SharedObject {
     options?.signal?.throwIfAborted();
     if (!this.initialized) {
       if (seemsRecursive(this[HANDLE])) await this.#outlastInit(timeout, options?.signal);
-      const initialize = (): Promise<Uncommitted> | undefined => this.#initialize();
+      const initialize = (): Promise<Uncommitted> | undefined => this.#initialize(true);
       const own = await this.#asDependency(
         (): Promise<Uncommitted> =>
           run<Guard, Uncommitted>(this.#lock, EXCLUSIVE, 'get', initialize, options),
@@ -149,7 +149,7 @@ export class Lazy<T> extends SharedObject {
     const pending = this.#asDependency((): Promise<unknown> | undefined =>
       holding(
         (scope: GuardScope): Guard => acquireSync(this.#lock, EXCLUSIVE, 'get', options, scope),
-        (): Promise<unknown> | undefined => this.#initialize(),
+        (): Promise<unknown> | undefined => this.#initialize(isDeclaredAsync(this.#init)),
       ),
     );
     if (pending === undefined) return this.tryGet() as DeepReadonly<T>;
@@ -177,9 +177,9 @@ export class Lazy<T> extends SharedObject {
   }
 
   /** Needs the lock. Returns a promise if `init` does. */
-  #initialize(): Promise<Uncommitted> | undefined {
+  #initialize(mayAwait: boolean): Promise<Uncommitted> | undefined {
     if (this.initialized) return undefined;
-    context ??= createContext();
+    context ??= new Context();
     const attempts = context;
     const attempt: Attempt = { handle: this[HANDLE], awaited: new Set(), recursive: false };
     const commit = (value: unknown): undefined => void this.#value.commit(value);
@@ -192,13 +192,12 @@ export class Lazy<T> extends SharedObject {
     return finishing(
       (): Promise<Uncommitted> | undefined => {
         running.set(attempt.handle, attempt);
-        const value = attempts.run(attempt, init);
+        const value = attempts.run(attempt, init, mayAwait);
         return isThenable(value) ? Promise.resolve(value).then(commitLater) : commit(value);
       },
       (): void => {
         if (running.get(attempt.handle) === attempt) running.delete(attempt.handle);
-        // On some runtimes an enabled AsyncLocalStorage slows every promise in the thread.
-        if (running.size === 0) attempts.disable();
+        attempts.rest((): boolean => running.size === 0);
       },
     );
   }

@@ -2,7 +2,7 @@ import { requireFunction } from '../common/checks.js';
 import { printAs } from '../common/inspect.js';
 import { resetCount } from '../heap/epoch.js';
 import { finishing } from '../locks/internal/acquire.js';
-import { type Context, createContext } from '../platform/async-context.js';
+import { Context } from '../platform/async-context.js';
 
 interface Box {
   filled: boolean;
@@ -85,7 +85,7 @@ export class ThreadLocal<T> {
    */
   run<R>(value: T, fn: () => R): R {
     requireFunction(undefined, 'run()', fn);
-    context ??= createContext();
+    context ??= new Context();
     let outer = context.getStore();
     // A task that starts the next from a timer would otherwise build an endless chain.
     while (outer?.ended) outer = outer.outer;

@@ -1,4 +1,4 @@
-import { requireFunction } from '../common/checks.js';
+import { isDeclaredAsync, requireFunction } from '../common/checks.js';
 import { InvalidArgumentError, OnecopyError } from '../common/errors.js';
 import { printAs, titleOf } from '../common/inspect.js';
 import { openHandle } from '../heap/objects/handle.js';
@@ -70,7 +70,7 @@ export function memoize<A extends unknown[], R>(
   const settings = checkSettings(name, options, ['onError']);
   const cache = openCache(openHandle(name, specOf('memoize', settings, options)), settings, options);
   const { onError } = options;
-  const declaredAsync = Object.prototype.toString.call(fn) === '[object AsyncFunction]';
+  const declaredAsync = isDeclaredAsync(fn);
   // A plain function shows that it returns promises only by returning one, perhaps in another thread.
   const isAsync = (): boolean => declaredAsync || loadsAreAsync(cache);
 

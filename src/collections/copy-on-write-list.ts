@@ -50,7 +50,7 @@ const Listed: new (elements: unknown[]) => object = Object;
 
 /** Its first step only pins the version: a generator that has not started would skip `finally` on `return()`. */
 function* walk(handle: Handle): Generator<unknown, undefined> {
-  const version = new PinnedVersion(handle).watched();
+  const version = PinnedVersion.watched(handle);
   try {
     yield;
     handle.cell();

@@ -53,6 +53,10 @@ export function nameIn(name: unknown): string | undefined {
   return typeof name === 'string' ? name : undefined;
 }
 
+export function isDeclaredAsync(fn: unknown): boolean {
+  return Object.prototype.toString.call(fn) === '[object AsyncFunction]';
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return (
     typeof value === 'object' && typeof (value as Partial<PromiseLike<unknown>> | null)?.then === 'function'

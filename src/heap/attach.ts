@@ -35,8 +35,17 @@ export interface HeapHandle {
   readonly extension?: Extension;
 }
 
+/** The steps of joining a heap. Each is noted once it is complete, and one that is cut short can be repeated. */
+const enum Stage {
+  DETACHED,
+  MAPPED,
+  WATCHED,
+  JOINED,
+}
+
+let stage: Stage = Stage.DETACHED;
+/** Whether this thread watches for others' exits, which outlasts a heap. */
 let watching: boolean = false;
-let joined: boolean = false;
 /** Resolves once this thread's death would be noticed. */
 let watched: Promise<void> | undefined;
 const attachHooks: (() => void)[] = [];
@@ -106,7 +115,7 @@ export function heapAvailable(): boolean {
 
 /** First use: finds or starts the heap, and takes a slot in it. */
 export function joinHeap(): void {
-  if (!joined) attach(currentHeap() ?? startHeap(undefined, false));
+  if (stage !== Stage.JOINED) attach(currentHeap() ?? startHeap(undefined, false));
 }
 
 /** A handle to this thread's heap, which is started if need be. */
@@ -143,27 +152,29 @@ function isSameHeap(a: SharedArrayBuffer, b: SharedArrayBuffer): boolean {
   return first[Header.SEED_A] === second[Header.SEED_A] && first[Header.SEED_B] === second[Header.SEED_B];
 }
 
-/** Binds this thread to `heap`. After a failure, the next call goes on from the step that failed. */
+/** Binds this thread to `heap`. After a failure or an interruption, the next call goes on from that step. */
 export function attach(heap: SharedArrayBuffer, extension?: Extension): void {
-  if (joined) return;
-  if (buffer === undefined) {
+  if (stage === Stage.JOINED) return;
+  if (stage === Stage.DETACHED) {
     checkFormat(heap);
     extendFor(heap, extension);
     mapHeap(heap);
+    host.shareWithWorkers(heap);
     // Race: a reset that overlaps this may count as before it or after it.
     adjustResetCount(-racyWords[Header.EPOCH]);
-    host.shareWithWorkers(heap);
+    stage = Stage.MAPPED;
   }
   if (!watching) {
-    watching = true;
     host.watchExits(exitListener);
+    watching = true;
   }
-  if (self.token === 0) {
-    claimSlot();
+  if (stage === Stage.MAPPED) {
+    if (self.token === 0) claimSlot();
     watched = host.startLiveness(publishLiveness);
+    stage = Stage.WATCHED;
   }
   write(undefined, initThreadState);
-  joined = true;
+  stage = Stage.JOINED;
   for (const hook of attachHooks) hook();
 }
 
@@ -182,5 +193,5 @@ function initThreadState(): void {
 export function detach(): void {
   resetSelf();
   mapHeap(undefined);
-  joined = false;
+  stage = Stage.DETACHED;
 }

@@ -28,6 +28,7 @@ import { Header, Slot, Tokens } from './layout.js';
 import { words } from './memory.js';
 import { onDetach, self } from './self.js';
 import { heldLatches } from './threads/latch.js';
+import { abandonSlot } from './threads/registry.js';
 import { StalledError } from './wait/backoff.js';
 
 export interface Recoverable {
@@ -87,6 +88,7 @@ export function abandonSection(): void {
       if (index !== 0) Atomics.compareExchange(words, index, self.token, Tokens.NOBODY);
     }
     heldLatches.length = scope.length = self.latching = 0;
+    abandonSlot();
   }
   Atomics.store(words, self.slot + Slot.STATE, 0);
   self.writing = false;

@@ -1,6 +1,7 @@
 import { requireFunction } from '../common/checks.js';
 import { OnecopyError } from '../common/errors.js';
 import { printAs, titleOf } from '../common/inspect.js';
+import { withCleanup } from '../heap/interruption.js';
 import type { Handle } from '../heap/objects/handle.js';
 import { Freshness } from '../versions/freshness.js';
 
@@ -50,9 +51,14 @@ class DerivedValue<R> implements Derived<R> {
       throw new OnecopyError('ERR_RELEASED', this.#handle.name, 'this derived value was closed.');
     }
     if (this.#last !== undefined && this.#freshness.isCurrent()) return this.#last.value;
-    const next = this.#compute();
-    this.#last?.release?.();
-    this.#last = next;
+    const compute = this.#compute;
+    let replaced: Derivation<R> | undefined;
+    const next = withCleanup({ recover: (): void => replaced?.release?.() }, (): Derivation<R> => {
+      const made = compute();
+      replaced = this.#last;
+      this.#last = made;
+      return made;
+    });
     this.#freshness.note(next.version);
     // The callback may have closed it.
     if (this.#compute === undefined) this.close();

@@ -70,7 +70,10 @@ export class SnapshotBuffer extends VersionedObject {
    * collection does not release it, since a view on its bytes may still be in use. Atomic, and never waits.
    */
   snapshot(): BufferSnapshot {
-    return new BufferSnapshot(new PinnedVersion(this[HANDLE]));
+    return PinnedVersion.kept(
+      this[HANDLE],
+      (pinned: PinnedVersion): BufferSnapshot => new BufferSnapshot(pinned),
+    );
   }
 
   /**
@@ -87,15 +90,11 @@ export class SnapshotBuffer extends VersionedObject {
    * `close`. So a reader object that was built on the bytes is valid for that long. Never waits.
    */
   derive<R>(fn: (snapshot: BufferSnapshot) => R): Derived<R> {
-    return derive(this[HANDLE], fn, (): Derivation<R> => {
-      const snapshot = this.snapshot();
-      try {
-        return { value: fn(snapshot), version: snapshot.version, release: (): void => snapshot.release() };
-      } catch (error) {
-        snapshot.release();
-        throw error;
-      }
-    });
+    const compute = (pinned: PinnedVersion): Derivation<R> => {
+      const snapshot = new BufferSnapshot(pinned);
+      return { value: fn(snapshot), version: snapshot.version, release: (): void => pinned.release() };
+    };
+    return derive(this[HANDLE], fn, (): Derivation<R> => PinnedVersion.kept(this[HANDLE], compute));
   }
 
   /** @internal */

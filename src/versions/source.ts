@@ -41,7 +41,7 @@ export function* walk<T>(
 
 /** Walks the version that is current now. */
 export function walkCurrent<T>(handle: Handle, read: (entry: number) => T): Generator<T, undefined> {
-  const pinned = new PinnedVersion(handle).watched();
+  const pinned = PinnedVersion.watched(handle);
   const steps = walk(pinned, read, pinned);
   steps.next();
   return steps;

@@ -1,36 +1,16 @@
 // A node:vm timeout stops a script at any call or loop, runs no catch or finally, and leaves its thread alive.
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { Script } from 'node:vm';
 import { BlockingQueue, ConcurrentMap, Condition, heapStats, Lazy, Mutex, Semaphore } from 'onecopy';
 import { allPins, beginRead, Cell, HANDLE, isBlocked, latch, Slot, self, words, write } from '#internal/heap';
 import { useTestHeap, verifyHeap } from '../support/heap.js';
 import { sharedInts, spawn } from '../support/threads.js';
+import { cutShort, cutShortInside } from './fixtures/cut-short.js';
 import { open, subjects } from './fixtures/interruptible.js';
 
 useTestHeap();
 
 const ROUNDS = Number(process.env.ONECOPY_TIMEOUTS ?? 40);
-const script = new Script('globalThis.interruptible()');
-
-function cutShort(work, timeout) {
-  globalThis.interruptible = work;
-  assert.throws(() => script.runInThisContext({ timeout }), { code: 'ERR_SCRIPT_EXECUTION_TIMEOUT' });
-}
-
-/** Cuts `work` short at the point where it calls its argument. */
-function cutShortInside(work) {
-  for (let timeout = 5, inside = false; !inside; timeout *= 2) {
-    cutShort(
-      () =>
-        work(() => {
-          for (inside = true; ; );
-        }),
-      timeout,
-    );
-  }
-}
-
 const done = sharedInts(1);
 const other = spawn(async ({ load, data: done }) => {
   const { parentPort } = await load('node:worker_threads');

@@ -1,6 +1,6 @@
 /** Running a load, so that its flight completes however the loader, or the call itself, ends. */
 
-import { isThenable } from '../../common/checks.js';
+import { isDeclaredAsync, isThenable } from '../../common/checks.js';
 import { cleanups, popCleanup, pushCleanup, recoverPending } from '../../heap/interruption.js';
 import { words } from '../../heap/memory.js';
 import { answerPings } from '../../heap/wait/doorbell.js';
@@ -52,10 +52,15 @@ export function guarded<R>(request: LoadRequest, step: () => R): R {
   }
 }
 
-/** Runs a leader's loader and completes its flight. Gives the value, still to be revived, or a promise of it. */
-export function lead(request: LoadRequest): unknown {
-  const result = beginLoad(request);
+/**
+ * Runs a leader's loader and completes its flight. Gives the value, still to be revived, or a promise of it. Unless the
+ * caller `expectsPromise`, the loader is followed across awaits only if there is a sign that it has any.
+ */
+export function lead(request: LoadRequest, expectsPromise: boolean): unknown {
+  const { cache, load } = request;
+  const result = beginLoad(request, expectsPromise || isDeclaredAsync(load) || loadsAreAsync(cache));
   if (!isThenable(result)) {
+    cache.hasLoadedSync = true;
     endLoad(request);
     return completeWithValue(request, result);
   }
@@ -78,6 +83,6 @@ export function lead(request: LoadRequest): unknown {
   setField(request.flight, Flight.PID, pid);
   setField(request.flight, Flight.TASK, task);
   publishMode(request);
-  notePromise(request.cache);
+  notePromise(cache);
   return completion;
 }

@@ -3,7 +3,7 @@
  * only until its first. Following slows every promise in the thread, so it is on only while loads are running.
  */
 import { onDetach } from '../../heap/self.js';
-import { type Context, createContext } from '../../platform/async-context.js';
+import { Context } from '../../platform/async-context.js';
 import type { LoadRequest } from '../store/thread-state.js';
 import { type Load, Role } from './request.js';
 
@@ -12,7 +12,6 @@ const HEADROOM_ARGUMENTS: number = 8192;
 
 let headroom: number[] | undefined;
 let context: Context<LoadRequest> | undefined;
-let disabling: boolean = false;
 let onStack: LoadRequest | undefined;
 const running: Set<LoadRequest> = new Set();
 
@@ -40,14 +39,14 @@ export function requireHeadroom(): void {
 }
 
 /** Calls a request's loader. Pair it with `endLoad` once the result has settled. */
-export function beginLoad(request: LoadRequest): unknown {
+export function beginLoad(request: LoadRequest, mayAwait: boolean = true): unknown {
   const { load, key } = request;
   const outer = onStack;
   running.add(request);
   onStack = request;
   try {
-    context ??= createContext();
-    return context.run(request, (): unknown => (load as Load)(key));
+    context ??= new Context();
+    return context.run(request, (): unknown => (load as Load)(key), mayAwait);
   } finally {
     onStack = outer;
   }
@@ -55,13 +54,9 @@ export function beginLoad(request: LoadRequest): unknown {
 
 export function endLoad(request: LoadRequest): void {
   if (onStack === request) onStack = undefined;
-  if (!running.delete(request) || running.size !== 0 || disabling) return;
-  // Not for each load of a synchronous run: a vm timeout in the middle of Node's switching its hooks aborts it.
-  Promise.resolve().then(disableIfIdle);
-  disabling = true;
+  if (running.delete(request) && isIdle()) context?.rest(isIdle);
 }
 
-function disableIfIdle(): void {
-  disabling = false;
-  if (running.size === 0) context?.disable();
+function isIdle(): boolean {
+  return running.size === 0;
 }

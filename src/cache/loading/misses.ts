@@ -153,7 +153,7 @@ export function loadBlocking(
     if (request.role === Role.FOLLOWER) followBlocking(request, options, isOver);
     if (request.role !== Role.LEADER) return request.value;
     request.callers += Number(awaited);
-    return lead(request);
+    return lead(request, awaited && !cache.hasLoadedSync);
   });
   return request.pending ? (result as Promise<unknown>).then(revive) : revive(result);
 }
@@ -176,7 +176,7 @@ export async function loadAsync(
     if (request.role === Role.FOLLOWER && ended !== undefined) throw ended.reason;
     if (request.role !== Role.LEADER) return request.value;
     request.callers++;
-    return lead(request);
+    return lead(request, true);
   };
   let result = guarded(request, step);
   if (request.role === Role.FOLLOWER) {

@@ -68,7 +68,7 @@ function refresh(request: LoadRequest, report: Report | undefined): void {
         };
         host.setTimer(lookAgain, SECOND_LOOK_MS, false);
       }
-      return request.role === Role.LEADER ? lead(request) : undefined;
+      return request.role === Role.LEADER ? lead(request, false) : undefined;
     });
     if (!request.pending) return;
     cache.refreshing.add(key);

@@ -30,6 +30,8 @@ export class CacheThreadState extends CallbackState {
   settingsChanges: number = 0;
   /** Whether the last lookup hit an entry that is due for a refresh. */
   stale: boolean = false;
+  /** Whether a loader has returned anything but a promise in this thread. */
+  hasLoadedSync: boolean = false;
   /** The flights that this thread leads. */
   readonly leading: Map<Ref, LoadRequest> = new Map();
   /** Keys for which a refresh is about to be tried, and those whose refresh by this thread has not ended. */

@@ -35,7 +35,7 @@ export function range<T>(
   const low = from === undefined ? undefined : new Probe(handle.name, from);
   const high = to === undefined ? undefined : new Probe(handle.name, to);
   pinned?.at();
-  const version = new PinnedVersion(handle, pinned?.root).watched();
+  const version = PinnedVersion.watched(handle, pinned?.root);
   try {
     if (low !== undefined) requireFit(version.root, low);
     if (high !== undefined) requireFit(version.root, high);

@@ -1,6 +1,6 @@
 import { isThenable } from '../../common/checks.js';
 import { DestroyedError, OnecopyError } from '../../common/errors.js';
-import { withCleanup } from '../interruption.js';
+import { withCleanup, withRecovery } from '../interruption.js';
 import { Cell, type Ref } from '../layout.js';
 import { wordOf } from '../memory.js';
 import type { Handle } from '../objects/handle.js';
@@ -11,21 +11,42 @@ const forgotten: FinalizationRegistry<Pin> = /* @__PURE__ */ new FinalizationReg
 /** Keeps one immutable version of an object alive until it is released. The current one hangs from `Cell.ROOT`. */
 export class PinnedVersion {
   readonly name: string;
-  readonly root: Ref;
+  root: Ref = 0;
   readonly #handle: Handle;
-  readonly #pin: Pin;
+  readonly #pin: Pin = new Pin();
   #watched: boolean = false;
 
-  /** Pins the current version, or `held`, which this thread keeps alive in some other way for now. */
-  constructor(handle: Handle, held?: Ref, empty: Pin = new Pin()) {
-    const cell = handle.cell();
-    reservePin();
-    const pinned = held === undefined ? pinCurrent(cell + Cell.ROOT, empty) : pin(held, empty);
-    if (pinned === undefined) throw new DestroyedError(handle.name);
-    this.#pin = pinned;
+  /** It pins nothing yet, so that whatever is to release it can be set up first: an interruption may come at any call. */
+  private constructor(handle: Handle) {
     this.#handle = handle;
     this.name = handle.name;
+  }
+
+  /** Pins the current version, or `held`, which this thread keeps alive in some other way for now. */
+  #take(held?: Ref): this {
+    const cell = this.#handle.cell();
+    reservePin();
+    const pinned = held === undefined ? pinCurrent(cell + Cell.ROOT, this.#pin) : pin(held, this.#pin);
+    if (pinned === undefined) throw new DestroyedError(this.name);
     this.root = pinned.ref;
+    return this;
+  }
+
+  #watch(): this {
+    forgotten.register(this, this.#pin, this);
+    this.#watched = true;
+    return this;
+  }
+
+  /** The current version or `held`, for code that may forget it: it is released once it has been garbage collected. */
+  static watched(handle: Handle, held?: Ref): PinnedVersion {
+    return new PinnedVersion(handle).#watch().#take(held);
+  }
+
+  /** Gives `keep` the current version, and releases it only if that throws or is cut short. */
+  static kept<R>(handle: Handle, keep: (version: PinnedVersion) => R): R {
+    const version = new PinnedVersion(handle);
+    return withRecovery({ recover: (): void => version.release() }, (): R => keep(version.#take()));
   }
 
   /**
@@ -33,18 +54,18 @@ export class PinnedVersion {
    * promise, when that settles.
    */
   static during<R>(handle: Handle, use: (version: PinnedVersion) => R, held?: Ref): R {
-    const empty = new Pin();
+    const version = new PinnedVersion(handle);
     let pending = false;
     const recover = (): void => {
-      if (!pending) unpin(empty);
+      if (!pending) version.release();
     };
     return withCleanup({ recover }, (): R => {
-      const version = new PinnedVersion(handle, held, empty);
-      const result = use(version);
+      const result = use(version.#take(held));
       if (!isThenable(result)) return result;
-      version.watched();
+      version.#watch();
+      const settled = Promise.resolve(result).finally((): void => version.release());
       pending = true;
-      return Promise.resolve(result).finally((): void => version.release()) as R;
+      return settled as R;
     });
   }
 
@@ -58,16 +79,9 @@ export class PinnedVersion {
     return wordOf(this.root);
   }
 
-  /** For code that may forget to release it: it is then released once it has been garbage collected. */
-  watched(): this {
-    if (!this.#watched) forgotten.register(this, this.#pin, this);
-    this.#watched = true;
-    return this;
-  }
-
   /** Releasing again does nothing. */
   release(): void {
-    if (this.#watched) forgotten.unregister(this);
     unpin(this.#pin);
+    if (this.#watched) forgotten.unregister(this);
   }
 }

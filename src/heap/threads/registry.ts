@@ -16,7 +16,7 @@ import { host } from '../../platform/host.js';
 import type { ExitListener, Identity, LivenessId } from '../../platform/host-types.js';
 import { Header, Section, Slot, type Token, Tokens } from '../layout.js';
 import { buffer, longs, words } from '../memory.js';
-import { self } from '../self.js';
+import { onDetach, self } from '../self.js';
 import { STALL_MS, StalledError } from '../wait/stalled.js';
 import { readLiveness } from './liveness.js';
 import { recordOwner } from './owners.js';
@@ -28,6 +28,13 @@ const DEAD: bigint = -1n;
 
 /** When the present blocking wait first found itself behind another, with an exit overdue. */
 let suspectedSince: number | undefined;
+
+/** The slot that this thread is claiming or reaping, and may have got already, or 0. */
+let taking: number = 0;
+
+onDetach((): void => {
+  taking = 0;
+});
 
 /** The index of the first word of slot number `n`. */
 export function threadSlotAt(n: number): number {
@@ -197,10 +204,28 @@ export function liveIds(): Set<number> {
   return ids;
 }
 
+function take(slot: number, from: bigint): boolean {
+  const identity = pack(host.identity());
+  taking = slot;
+  if (Atomics.compareExchange(longs, identityAt(slot), from, identity) === from) return true;
+  taking = 0;
+  return false;
+}
+
+/** Leaves a slot as this thread's death would have, if claiming or reaping it was cut short. */
+export function abandonSlot(): void {
+  if (taking === 0) return;
+  const own = host.identity();
+  // Another copy of the library in this thread has the same identity, and may have claimed the slot since.
+  const inUse =
+    Atomics.load(words, taking + Slot.TOKEN) !== 0 && Atomics.load(words, taking + Slot.DESCRIBES) === own.id;
+  if (!inUse) Atomics.compareExchange(longs, identityAt(taking), pack(own), DEAD);
+  taking = 0;
+}
+
 /** Takes a dead thread's slot. Its thread state is the caller's to dispose of. */
 export function adopt(slot: number): boolean {
-  if (Atomics.load(longs, identityAt(slot)) !== DEAD) return false;
-  if (Atomics.compareExchange(longs, identityAt(slot), DEAD, pack(host.identity())) !== DEAD) return false;
+  if (Atomics.load(longs, identityAt(slot)) !== DEAD || !take(slot, DEAD)) return false;
   Atomics.store(words, slot + Slot.TOKEN, 0);
   const midWrite = (Atomics.load(words, slot + Slot.STATE) & Section.WRITING) !== 0;
   if (midWrite) Atomics.store(words, Header.DIRTY, 1);
@@ -212,11 +237,12 @@ export function adopt(slot: number): boolean {
 
 export function freeSlot(slot: number): void {
   Atomics.store(longs, identityAt(slot), FREE);
+  taking = 0;
 }
 
 /** Gives this thread a slot and a token. */
 export function claimSlot(): void {
-  const identity = pack(host.identity());
+  abandonSlot();
   const slots = words[Header.SLOTS];
   for (let probed = false; ; ) {
     const top = Atomics.load(words, Header.SLOT_TOP);
@@ -224,7 +250,7 @@ export function claimSlot(): void {
       const slot = threadSlotAt(n);
       // A slot whose generations have run out is left to be reaped, and is never used again.
       if (Atomics.load(words, slot + Slot.GENERATION) >= Tokens.MAX_GENERATION) continue;
-      if (Atomics.compareExchange(longs, identityAt(slot), FREE, identity) === FREE || adopt(slot)) {
+      if (take(slot, FREE) || adopt(slot)) {
         initSlot(n);
         return;
       }
@@ -252,4 +278,5 @@ function initSlot(n: number): void {
   Atomics.store(words, slot + Slot.TOKEN, token);
   self.slot = slot;
   self.token = token;
+  taking = 0;
 }

@@ -97,7 +97,7 @@ export abstract class VersionedTable<
 
   /** The current version, for many reads and across awaits. Release it when done. Atomic, and never waits. */
   snapshot(): S {
-    return new this.#View(new PinnedVersion(this[HANDLE]).watched());
+    return new this.#View(PinnedVersion.watched(this[HANDLE]));
   }
 
   /**
