@@ -153,11 +153,13 @@ export function postJobs() {
 /** Items a second from a worker to this thread. `transfer(thread)` gives the sum of their ids. */
 async function timeTransfer(transfer) {
   const thread = await startThread(import.meta.url);
-  const rates = await sample(async () => {
+  const take = async () => {
     const start = performance.now();
     assert.equal(await transfer(thread), ITEMS_SUM);
     return (ITEMS * 1000) / (performance.now() - start);
-  });
+  };
+  // Two busy threads leave the compiler no processor, so it takes several transfers to finish.
+  const rates = await sample(take, { warmups: 10 });
   await thread.stop();
   return rates;
 }
