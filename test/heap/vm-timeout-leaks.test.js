@@ -1,4 +1,4 @@
-// What a node:vm timeout could strand for as long as its thread lives: a thread slot, a pin, or Node's promise hooks.
+// What a node:vm timeout could strand for as long as its thread lives: a thread slot, a pin, a cell or Node's promise hooks.
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { test } from 'node:test';
@@ -128,6 +128,17 @@ test('a value derived from a buffer keeps one version pinned, wherever its get i
   }
   derived.close();
   assert.equal(write('test', allPins), undefined);
+});
+
+test('opening and destroying an object keep no memory, wherever they are cut short', async () => {
+  const use = () => new onecopy.AtomicInteger('brief').destroy();
+  use();
+  const before = onecopy.heapStats().liveBytes;
+  for (let n = 1; cutShortAtCall(n, Atomics, use); n++) {
+    await undefined;
+    use();
+  }
+  assert.equal(onecopy.heapStats().liveBytes, before);
 });
 
 // Node 20 and 22 abort if a timeout strikes while an AsyncLocalStorage is switching their promise hooks.

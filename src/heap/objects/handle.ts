@@ -236,8 +236,8 @@ export function openHandle(name: string, spec: CellSpec): Handle {
     bind(handle, spec, true);
   } else {
     pending.add(handle);
+    handles.set(name, handle);
   }
-  handles.set(name, handle);
   return handle;
 }
 
@@ -261,14 +261,17 @@ function bind(handle: Handle, spec: CellSpec, opening: boolean): void {
       checkAgreement(label, spec);
       if (unclaimed) Atomics.store(words, wordOf(cell) + Cell.DESTROYED, Fate.LIVE);
     }
-    const root = addThreadRoot(cell);
     if (handle.formerRoot !== undefined) releaseThreadRoot(handle.formerRoot);
     if (opening) handle.created = label === undefined;
     handle.label = label ?? labelOf(name, spec);
+    const [at, epoch] = [wordOf(cell), Atomics.load(words, Header.EPOCH)];
+    const root = addThreadRoot(cell);
+    // No call of ours follows, so an interruption cannot leave the root without a handle.
     handle.formerRoot = handle.root;
     handle.root = root;
-    handle.epoch = Atomics.load(words, Header.EPOCH);
-    handle.at = wordOf(cell);
+    handle.epoch = epoch;
+    handle.at = at;
+    handles.set(name, handle);
   });
   if (opening) remember(handle, spec);
   if (handle.formerRoot !== undefined) handle.restartLocal();
@@ -321,11 +324,12 @@ function checkAgreement(label: Label, spec: CellSpec): void {
 }
 
 function forget(handle: Handle): void {
-  handles.delete(handle.name);
   handle.at = Header.TOMBSTONE;
   handle.dropLocal();
   releaseThreadRoot(handle.root as ThreadRoot);
   if (handle.formerRoot !== undefined) releaseThreadRoot(handle.formerRoot);
+  // Last, so that a handle whose forgetting was cut short is found again.
+  handles.delete(handle.name);
 }
 
 /** Lets go of the cells of objects that other threads have destroyed. */
