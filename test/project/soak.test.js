@@ -14,6 +14,12 @@ test('every structure keeps its acknowledged writes through terminations', async
   assert.ok(terminations === 60 && acknowledgedWrites > 0);
 });
 
+test("the checker's soak runs a scenario without deaths and with one, within its count", async () => {
+  process.env.ONECOPY_SCENARIOS = 'locks/small-scenarios.js latch$';
+  const { checks, schedules, failed } = await soak('check', '20');
+  assert.deepEqual([checks, schedules, failed], [2, 40, []]);
+});
+
 test('short-lived workers leave nothing behind', async () => {
   assert.equal((await soak('short-lived', '20')).workers, 20);
 });
