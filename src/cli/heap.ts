@@ -1,7 +1,5 @@
 /** `onecopy heap`: looks into a shared heap from outside. */
-import { parseArgs } from 'node:util';
-import { InvalidArgumentError, OnecopyError } from '../common/errors.js';
-import { printable, printableLines } from '../common/printable.js';
+import { misuse, readFlags, runCommand } from './command.js';
 import { listHeaps, removeHeap } from '../shm/internal/admin.js';
 import { heapFile, heapFolder } from '../shm/internal/heap-file.js';
 import { unsupportedPlatform } from '../shm/internal/requirements.js';
@@ -35,22 +33,8 @@ const ARITIES: ReadonlyMap<string, readonly number[]> = new Map([
   ['remove', [1]],
 ]);
 
-function misuse(message: string): never {
-  throw new InvalidArgumentError(undefined, `${message} See onecopy heap --help.`);
-}
-
-function readFlags(
-  args: string[],
-): ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true }>> {
-  try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
-  } catch {
-    return misuse('an option is unknown or lacks its value.');
-  }
-}
-
 function perform(args: string[]): string {
-  const { values, positionals } = readFlags(args);
+  const { values, positionals } = readFlags(args, FLAGS);
   if (values.help) return HELP;
   const [verb, name, object, key] = positionals;
   if (!ARITIES.get(verb)?.includes(positionals.length - 1)) {
@@ -70,13 +54,6 @@ function perform(args: string[]): string {
   return values.json ? toJson({ name, file, ...heapStatus() }) : formatStatus(name, heapStatus());
 }
 
-export async function run(args: string[]): Promise<number> {
-  try {
-    console.log(printableLines(perform(args)));
-    return 0;
-  } catch (error) {
-    if (!(error instanceof OnecopyError)) throw error;
-    console.error(`onecopy heap: ${printable(error.message)}`);
-    return error instanceof InvalidArgumentError ? 2 : 1;
-  }
+export function run(args: string[]): Promise<number> {
+  return runCommand('heap', () => perform(args));
 }

@@ -1,12 +1,8 @@
 /** `onecopy redis status` as text. */
 import { quote } from '../common/errors.js';
+import { printable } from '../common/printable.js';
 import type { FleetStatus, FollowerStatus, VersionStatus } from '../redis/admin.js';
 import { ago, table } from './text.js';
-
-/** Text from Redis must not drive the terminal. */
-export function printable(text: string): string {
-  return text.replace(/\p{C}/gu, '?');
-}
 
 function number(value: number | undefined): string {
   return value?.toLocaleString('en-US') ?? '-';

@@ -1,21 +1,14 @@
 /** `onecopy redis`: shows a fleet's versions, and rolls it back. */
 import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
-import { parseArgs } from 'node:util';
-import { InvalidArgumentError, OnecopyError } from '../common/errors.js';
+import { misuse, readFlags, runCommand } from './command.js';
 import { fleetStatus, pin, unpin } from '../redis/admin.js';
 import { Connection } from '../redis/client/connection.js';
 import { Endpoint } from '../redis/client/endpoint.js';
 import { Keys } from '../redis/client/keys.js';
 import { Store } from '../redis/client/store.js';
 import { DEFAULT_COMMAND_TIMEOUT_MS } from '../redis/options.js';
-import { formatStatus, printable } from './redis-report.js';
-
-const enum Exit {
-  DONE = 0,
-  FAILED = 1,
-  BAD_USAGE = 2,
-}
+import { formatStatus } from './redis-report.js';
 
 const HELP: string = `Usage: onecopy redis status NAME [--json]   show the versions, the producer and the followers
        onecopy redis pin NAME VERSION       make every process serve that version
@@ -42,21 +35,6 @@ const FLAGS = {
 } as const;
 
 type Action = (store: Store) => Promise<string>;
-
-/** No message quotes an argument, since a misplaced one may be a URL with a password. */
-function misuse(message: string): never {
-  throw new InvalidArgumentError(undefined, `${message} See onecopy redis --help.`);
-}
-
-function readFlags(
-  args: string[],
-): ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true }>> {
-  try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
-  } catch {
-    return misuse('an option is unknown or lacks its value. Put -- before a name that starts with a dash.');
-  }
-}
 
 function readTls(files: Record<string, string | undefined>): ConnectionOptions | undefined {
   const tls: Record<string, Buffer> = {};
@@ -98,7 +76,7 @@ function actionOf(verb: string | undefined, rest: string[], json: boolean): Acti
 }
 
 async function perform(args: string[]): Promise<string> {
-  const { values, positionals } = readFlags(args);
+  const { values, positionals } = readFlags(args, FLAGS);
   if (values.help) return HELP;
   const [verb, name, ...rest] = positionals;
   const action = actionOf(verb, rest, values.json === true);
@@ -118,13 +96,6 @@ async function perform(args: string[]): Promise<string> {
   }
 }
 
-export async function run(args: string[]): Promise<number> {
-  try {
-    console.log(await perform(args));
-    return Exit.DONE;
-  } catch (error) {
-    if (!(error instanceof OnecopyError)) throw error;
-    console.error(`onecopy redis: ${printable(error.message)}`);
-    return error instanceof InvalidArgumentError ? Exit.BAD_USAGE : Exit.FAILED;
-  }
+export function run(args: string[]): Promise<number> {
+  return runCommand('redis', () => perform(args));
 }

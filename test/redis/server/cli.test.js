@@ -70,5 +70,5 @@ test('status shows the fleet, pin rolls it back, and unpin resumes', async (t) =
   await follower.run((self) => self.refresher.stop());
   await fleet.server.send('ZADD', fleet.keys.followers, Date.now() + 60_000, '1 60000 \x1b[2Jodd');
   const after = (await fleet.cli('status')).stdout;
-  assert.ok(after.includes('?[2Jodd') && !after.includes(`:${follower.pid} `), after);
+  assert.ok(after.includes('\\u001b[2Jodd') && !after.includes(`:${follower.pid} `), after);
 });
