@@ -9,6 +9,11 @@
  * Keeping a value costs as much as decoding it several times, so admission is by frequency, as in TinyLFU. Misses
  * are counted by hash, and hits in the entry. A value displaces another only if it is read clearly more often, and
  * all counts are halved now and then. So keys that are read evenly cause next to no turnover.
+ *
+ *   miss counter, 16 bits:  | fingerprint | count |
+ *
+ * A counter counts for one key at a time, and another key's miss counts against it, as in the Misra-Gries summary.
+ * So misses that only share a counter do not add up, and a scan of a large map keeps nothing.
  */
 import { Header } from '../heap/layout.js';
 import { bytes, ints, racyWords } from '../heap/memory.js';
@@ -28,8 +33,10 @@ export const enum Recency {
   MARGIN = 7,
   BYTES_PER_SLOT = 256,
   COUNTERS_PER_SLOT = 8,
+  COUNT_MASK = 0x00ff,
+  FINGERPRINT_MASK = 0xff00,
   /** A tag, a pointer and the counters. */
-  SLOT_BYTES = 12 + COUNTERS_PER_SLOT,
+  SLOT_BYTES = 12 + 2 * COUNTERS_PER_SLOT,
   /** An entry, its array of words, and its place in an index. */
   ENTRY_BYTES = 176,
   /** No entry takes more than this share of the budget. */
@@ -64,7 +71,7 @@ interface Table {
   /** `Header.DECODED_CACHE` when the table was made, or -1. */
   setting: number;
   tags: Int32Array;
-  counters: Uint8Array;
+  counters: Uint16Array;
   /** Misses until the counts are halved. */
   missesLeft: number;
   /** The score that a value needs before it is weighed against the entries. */
@@ -81,7 +88,7 @@ interface Table {
 const table: Table = {
   setting: -1,
   tags: /* @__PURE__ */ new Int32Array(0),
-  counters: /* @__PURE__ */ new Uint8Array(0),
+  counters: /* @__PURE__ */ new Uint16Array(0),
   missesLeft: 0,
   threshold: 0,
   entries: [],
@@ -104,7 +111,7 @@ function resize(setting: number): void {
   const budget = setting === 0 ? Recency.DEFAULT_BYTES : setting - 1;
   const slots = 1 << (31 - Math.clz32(Math.max(1, budget / Recency.BYTES_PER_SLOT)));
   table.tags = new Int32Array(slots);
-  table.counters = new Uint8Array(slots * Recency.COUNTERS_PER_SLOT);
+  table.counters = new Uint16Array(slots * Recency.COUNTERS_PER_SLOT);
   table.entries = new Array(slots).fill(undefined);
   table.mask = slots - 1;
   table.budget = budget;
@@ -146,10 +153,16 @@ function findOrDecode(at: number, tag: number): unknown {
   if (table.missesLeft-- === 0) halveCounts();
   const { counters } = table;
   const counter = tag & (counters.length - 1);
-  const score = ++counters[counter];
-  if (score >= table.threshold) {
-    counters[counter] = 0;
-    admit(tag, score, at, value);
+  const fingerprint = (Math.imul(tag, 0x9e37_79b1) >>> 16) & Recency.FINGERPRINT_MASK;
+  const seen = counters[counter];
+  const count = seen & Recency.COUNT_MASK;
+  if ((seen & Recency.FINGERPRINT_MASK) !== fingerprint) {
+    counters[counter] = count > 1 ? seen - 1 : fingerprint | 1;
+  } else if (count + 1 < table.threshold) {
+    counters[counter] = seen + 1;
+  } else {
+    counters[counter] = fingerprint;
+    admit(tag, count + 1, at, value);
   }
   return value;
 }
@@ -163,8 +176,9 @@ function matches(encoded: number[], at: number): boolean {
 
 function halveCounts(): void {
   const { counters, entries } = table;
-  const fours = new Int32Array(counters.buffer);
-  for (let i = 0; i < fours.length; i++) fours[i] = (fours[i] >> 1) & 0x7f7f_7f7f;
+  const pairs = new Int32Array(counters.buffer);
+  for (let i = 0; i < pairs.length; i++)
+    pairs[i] = (pairs[i] & 0xff00_ff00) | ((pairs[i] >> 1) & 0x007f_007f);
   for (const entry of entries) if (entry !== undefined) entry.score >>= 1;
   table.missesLeft = counters.length >> 1;
   table.threshold = Math.max(Recency.LEAST_SCORE, table.threshold - 1);
@@ -187,7 +201,7 @@ function admit(tag: number, score: number, at: number, value: unknown): void {
   if (length > Recency.LONGEST_TEXT_WORDS && bytes[at * 4] <= Tag.UTF16) return;
   if (rival !== undefined && score < toDisplace(rival)) {
     // It goes on counting, and may yet overtake its rival.
-    table.counters[tag & (table.counters.length - 1)] = score;
+    table.counters[tag & (table.counters.length - 1)] |= score;
     return;
   }
   const weight = overhead + weigh(value);

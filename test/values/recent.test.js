@@ -122,3 +122,12 @@ test('what a thread keeps stays within decodedCacheBytes, whatever the values ar
   });
   assert.throws(() => configure({ decodedCacheBytes: -1 }), { code: 'ERR_INVALID_ARGUMENT' });
 });
+
+test('a scan of a large map keeps next to nothing', () => {
+  const map = new SnapshotMap(uniqueName());
+  map.replace(Array.from({ length: 100_000 }, (_, i) => [i, { i }]));
+  const first = Array.from({ length: map.size }, (_, i) => map.get(i));
+  const kept = first.filter((value, i) => map.get(i) === value).length;
+  assert.ok(kept < 20, `${kept} values were kept`);
+  map.destroy();
+});
