@@ -5,15 +5,14 @@
  *   priority word, 64 bits:  | token | for how long to make way | when it began to wait |
  *
  * A waiter that keeps losing names itself in that end's word, unless one that has waited longer is there. The others
- * then pause before they take or put, until the word changes. That is a courtesy and not a lock: correctness never
- * depends on it, and whoever has paused for the stated time, or finds the waiter dead, clears the word. A waiter
- * whose claim was cleared asks for twice the time, so a slow one is served and a stopped one holds nobody up again.
+ * then pause before they take or put (see heap/wait/make-way.ts), until the word changes or for the stated time. A
+ * waiter whose claim was revoked asks for twice the time, so a slow one is served and a stopped one holds nobody up
+ * again.
  */
 import { longs, racyWords, tiny } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { self } from '../../heap/self.js';
-import { probe } from '../../heap/threads/registry.js';
-import { Backoff } from '../../heap/wait/backoff.js';
+import { makeWayFor, mustMakeWay } from '../../heap/wait/make-way.js';
 import { host } from '../../platform/host.js';
 import type { Queue } from './layout.js';
 
@@ -51,14 +50,15 @@ export function makeWay(handle: Handle, end: End): void {
   const index = handle.cell() + end;
   const word = Atomics.load(longs, index / 2);
   const owner = tokenIn(word);
-  if (owner === 0 || owner === self.token || !host.canBlock()) return;
-  const backoff = new Backoff();
+  if (!mustMakeWay(owner)) return;
   const deadline = host.now() + 2 ** (detailsIn(word) & Pause.EXPONENT_MASK);
-  while (Atomics.load(longs, index / 2) === word) {
-    if (backoff.pause(index, owner) && (host.now() >= deadline || !probe(owner))) {
-      Atomics.compareExchange(longs, index / 2, word, 0n);
-    }
-  }
+  makeWayFor({
+    index,
+    owner,
+    stands: (): boolean => Atomics.load(longs, index / 2) === word,
+    hasLapsed: (now: number): boolean => now >= deadline,
+    revoke: (): unknown => Atomics.compareExchange(longs, index / 2, word, 0n),
+  });
 }
 
 /** One waiter's claim. */

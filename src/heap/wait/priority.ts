@@ -8,10 +8,10 @@
  *
  *   | OWNER | UNTIL |      two words of the object's cell, from `field` on
  *
- * That is a courtesy and not a lock: correctness never depends on it. The others wait until `UNTIL`, which allows a
- * few times what the writer's longest attempt took, and then clear the word, so a stuck writer stops nobody. If it
- * was only slow, its next allowance is that many times longer again. They also pass a writer whose attempt is
- * waiting for a lock: they may be what it waits for, and each of its allowances would then run out in turn.
+ * The others wait (see make-way.ts) until `UNTIL`, which allows a few times what the writer's longest attempt took,
+ * and then clear the word. If the writer was only slow, its next allowance is that many times longer again. They also
+ * pass a writer whose attempt is waiting for a lock: they may be what it waits for, and each of its allowances would
+ * then run out in turn.
  */
 import { host } from '../../platform/host.js';
 import { withCleanup } from '../interruption.js';
@@ -19,8 +19,8 @@ import { Slot, type Token } from '../layout.js';
 import { ints, longs, words } from '../memory.js';
 import type { Handle } from '../objects/handle.js';
 import { self } from '../self.js';
-import { probe, slotNumberOf, threadSlotAt } from '../threads/registry.js';
-import { Backoff, StalledError } from './backoff.js';
+import { slotNumberOf, threadSlotAt } from '../threads/registry.js';
+import { makeWayFor, mustMakeWay } from './make-way.js';
 
 const enum Priority {
   OWNER = 0,
@@ -37,27 +37,22 @@ const PRIORITY_FACTOR: number = 4;
 export function yieldToPriority(handle: Handle, field: number): void {
   const at = handle.cell() + field;
   const owner = Atomics.load(words, at + Priority.OWNER);
-  if (owner === 0 || owner === self.token || !host.canBlock()) return;
-  try {
-    awaitOwner(at, owner);
-  } catch (error) {
-    // Passing the owner is always safe, so there is no need to know whether it has died.
-    if (!(error instanceof StalledError)) throw error;
-    Atomics.compareExchange(words, at + Priority.OWNER, owner, 0);
-  }
+  if (mustMakeWay(owner)) awaitOwner(at, owner);
 }
 
 function awaitOwner(at: number, owner: Token): void {
-  const backoff = new Backoff();
+  const index = at + Priority.OWNER;
   // `UNTIL` is stored after `OWNER`, so at first it may be an earlier writer's.
   const earliest = host.now() + LEAST_PRIORITY_MS;
-  while (Atomics.load(words, at + Priority.OWNER) === owner) {
-    if (!backoff.pause(at + Priority.OWNER, owner)) continue;
-    const now = host.now();
-    const overdue = now > earliest && ((now - Atomics.load(ints, at + Priority.UNTIL)) | 0) > 0;
-    if (overdue || isInWaitForGraph(owner) || !probe(owner))
-      Atomics.compareExchange(words, at + Priority.OWNER, owner, 0);
-  }
+  makeWayFor({
+    index,
+    owner,
+    stands: (): boolean => Atomics.load(words, index) === owner,
+    hasLapsed: (now: number): boolean =>
+      (now > earliest && ((now - Atomics.load(ints, at + Priority.UNTIL)) | 0) > 0) ||
+      isInWaitForGraph(owner),
+    revoke: (): unknown => Atomics.compareExchange(words, index, owner, 0),
+  });
 }
 
 /** Whether the thread has been waiting for a lock, a key or a load for a poll interval, with no timeout. */
