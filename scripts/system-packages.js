@@ -17,7 +17,7 @@ export const PROGRAMS = {
     elsewhere: 'brew install redis, or dnf install redis',
   },
   openssl: {
-    tests: 'test/redis/server/tls',
+    tests: 'test/redis/server/connecting/tls',
     commands: ['openssl'],
     debian: 'openssl',
     program: 'usr/bin/openssl',

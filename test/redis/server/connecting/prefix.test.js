@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import fixtures from '../fixtures/format-1-values.js';
-import { cli } from '../support/fleet.js';
-import { entriesOnJoining, join, loading, warningsDuring } from '../support/local.js';
-import { serverFor, until } from '../support/server.js';
-import { format1 } from '../support/stored.js';
+import fixtures from '../../fixtures/format-1-values.js';
+import { cli } from '../../support/fleet.js';
+import { entriesOnJoining, join, loading, warningsDuring } from '../../support/local.js';
+import { serverFor, until } from '../../support/server.js';
+import { format1 } from '../../support/stored.js';
 
 async function clientWith(t, server, keyPrefix) {
   const client = await server.connect({ keyPrefix });

@@ -3,9 +3,9 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { rows, startFleet } from '../support/fleet.js';
-import { entriesOnJoining, loading } from '../support/local.js';
-import { scratchFolder, startCluster } from '../support/server.js';
+import { rows, startFleet } from '../../support/fleet.js';
+import { entriesOnJoining, loading } from '../../support/local.js';
+import { scratchFolder, startCluster } from '../../support/server.js';
 
 /** One self-signed certificate, which is the authority, the server's and the clients'. */
 function makeCertificate(names = 'IP:127.0.0.1') {

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { createCluster } from 'redis';
-import { cli, rows, startFleet } from '../support/fleet.js';
-import { entriesOnJoining, join, loading } from '../support/local.js';
-import { startCluster, until } from '../support/server.js';
+import { cli, rows, startFleet } from '../../support/fleet.js';
+import { entriesOnJoining, join, loading } from '../../support/local.js';
+import { startCluster, until } from '../../support/server.js';
 
 async function clusterClient(self, { url }) {
   const { createCluster } = await self.import('redis');

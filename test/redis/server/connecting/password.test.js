@@ -3,10 +3,10 @@ import { test } from 'node:test';
 import { inspect } from 'node:util';
 import { SnapshotMap } from 'onecopy';
 import { replicate } from 'onecopy/redis';
-import { uniqueName } from '../../support/heap.js';
-import { cli, rows, startFleet, watchedClient } from '../support/fleet.js';
-import { warningsDuring } from '../support/local.js';
-import { startServer } from '../support/server.js';
+import { uniqueName } from '../../../support/heap.js';
+import { cli, rows, startFleet, watchedClient } from '../../support/fleet.js';
+import { warningsDuring } from '../../support/local.js';
+import { startServer } from '../../support/server.js';
 
 const password = 'hunter2 @/:%+&é';
 
