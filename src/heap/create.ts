@@ -3,7 +3,7 @@ import { spareAddressSpace } from '../platform/address-space.js';
 import { host } from '../platform/host.js';
 import { Block, Cell, Format, Header, Mode, Owners, Slot, Tokens } from './layout.js';
 
-export interface HeapSettings {
+interface HeapSettings {
   readonly maxBytes?: number | undefined;
   readonly tiny?: boolean;
   readonly poison?: boolean;

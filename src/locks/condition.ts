@@ -19,7 +19,7 @@ import {
 import { Guard } from './guard.js';
 import { EXCLUSIVE, takeAsync, takeSync } from './internal/acquire.js';
 import { ConditionQueue, countWaiting, notifyEvery, notifyOne } from './internal/condition-queue.js';
-import { deadHolder, GRANT, type Grant, GuardState, giveBack, heldGrant } from './internal/guard-base.js';
+import { deadHolder, GRANT, type Grant, GuardState, heldGrant, releaseGrant } from './internal/guard-base.js';
 import { Outcome } from './internal/lock.js';
 import { lockSpec } from './internal/participants.js';
 import { warnOfCount } from './internal/surplus.js';
@@ -43,7 +43,7 @@ class ConditionWait implements Wait<true> {
 
   begin(): void {
     this.#queue.join(this.waiter);
-    giveBack(this.#grant, this.#grant.weight, GuardState.SUSPENDED);
+    releaseGrant(this.#grant, this.#grant.weight, GuardState.SUSPENDED);
   }
 
   attempt(checkLiveness: boolean): true | undefined {
@@ -70,7 +70,7 @@ class ConditionWait implements Wait<true> {
     grant.state = GuardState.HELD;
     grant.epoch = grant.lock.handle.epoch;
     grant.lock.granted += grant.weight;
-    if (disposed) giveBack(grant, grant.weight, GuardState.RELEASED);
+    if (disposed) releaseGrant(grant, grant.weight, GuardState.RELEASED);
   }
 
   /** Ends the wait, however far it got. A second call does no harm. */

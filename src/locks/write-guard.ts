@@ -1,6 +1,6 @@
 import { OnecopyError } from '../common/errors.js';
 import { Guard } from './guard.js';
-import { GuardState, giveBack, heldGrant } from './internal/guard-base.js';
+import { GuardState, heldGrant, releaseGrant } from './internal/guard-base.js';
 
 export const READ_WEIGHT: number = 1;
 
@@ -16,7 +16,7 @@ export class WriteGuard extends Guard {
       const message = 'downgrade() was called twice. This is a read guard now: unlock() it.';
       throw new OnecopyError('ERR_NOT_HELD', lock.handle.name, message);
     }
-    giveBack(grant, weight - READ_WEIGHT, GuardState.HELD);
+    releaseGrant(grant, weight - READ_WEIGHT, GuardState.HELD);
     return this;
   }
 }

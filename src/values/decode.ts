@@ -16,7 +16,7 @@ import { shapeAt } from './shapes.js';
 import { closeWindow, readBigInt, readLatin1, readLatin1Within, readUtf16 } from './strings.js';
 
 /** Told of each part that freezing cannot protect. A `Map` or `Set` is not yet frozen then. */
-export type Inspector = (part: object) => void;
+type Inspector = (part: object) => void;
 
 interface Cursor {
   at: number;

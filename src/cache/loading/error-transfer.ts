@@ -15,7 +15,7 @@ const CLASSES: readonly ErrorConstructor[] = [
   URIError,
 ];
 
-export interface PackedError {
+interface PackedError {
   /** The nearest class that every thread has. */
   readonly base: string;
   readonly name: string;

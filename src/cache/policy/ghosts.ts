@@ -49,7 +49,7 @@ const enum Record {
   TURNOVER_PARTS = 128,
 }
 
-export interface GhostEntry {
+interface GhostEntry {
   readonly cause: RemovalCause;
   readonly frequency: number;
   readonly lastUse: number;

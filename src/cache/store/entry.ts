@@ -18,7 +18,7 @@ const asLong: BigInt64Array = new BigInt64Array(asDouble.buffer);
 const asHalves: Uint32Array = new Uint32Array(asDouble.buffer);
 
 /** The settings that give an entry its times. */
-export interface Lifetimes {
+interface Lifetimes {
   readonly expireAfterWrite: number;
   readonly expireAfterAccess: number;
   readonly refreshAfterWrite: number;

@@ -61,7 +61,7 @@ function isBehind(cache: CacheThreadState, cell: number, now: number): boolean {
 }
 
 /** Finishes all of that, and then runs `read` under the latch. It leaves expired entries alone. */
-export function catchUp<R>(cache: CacheThreadState, read?: (cell: number) => R): R | undefined {
+export function finishMaintenance<R>(cache: CacheThreadState, read?: (cell: number) => R): R | undefined {
   const now = cache.now();
   return whenDone(
     cache,

@@ -12,7 +12,7 @@ import type { CellSpec, Handle } from '../../heap/objects/handle.js';
 import { self } from '../../heap/self.js';
 import { type CacheSettings, describeSettings, REPLACED_CLOCK, type Settings } from '../options.js';
 import { Annex, Cache } from './layout.js';
-import { catchUp, keepMaintained } from './maintenance.js';
+import { finishMaintenance, keepMaintained } from './maintenance.js';
 import { DEFAULT_SETTINGS, storeSettings } from './settings.js';
 import { locked } from './store.js';
 import { emptyTable } from './table.js';
@@ -80,7 +80,8 @@ export function openCache(
     agree(cache, settings, clock !== undefined);
     if (clock !== undefined) cache.clock = clock;
     // The change may also be that of another opener, which died before it had finished.
-    if (locked(cache, (cell: number): number => words[cell + Cache.NEEDS_RETIMING]) !== 0) catchUp(cache);
+    if (locked(cache, (cell: number): number => words[cell + Cache.NEEDS_RETIMING]) !== 0)
+      finishMaintenance(cache);
   };
   // A web worker may not have its heap yet. Otherwise the read buffer is taken now, so that not even a first hit waits.
   if (self.token === 0) {

@@ -3,7 +3,7 @@ import { bytes, bytesOf, loadRef, wordOf, words } from '../../heap/memory.js';
 import { HANDLE, type SharedObject } from '../../heap/objects/shared-object.js';
 import { deadlineOf, isTimed } from './entry.js';
 import { Cache, doubleAt, Entry, NodeByte, Queue, Region, Setting, settingOf } from './layout.js';
-import { catchUp } from './maintenance.js';
+import { finishMaintenance } from './maintenance.js';
 import { byteOf, forEachNode, hashOf } from './table.js';
 import { stateOf } from './thread-state.js';
 
@@ -57,7 +57,7 @@ function verifyDeadlines(cell: number, unfiled: Set<Ref>): void {
 
 /** For tests. Throws unless all derived state agrees with the tables. Returns the number of flights. */
 export function verifyCache(cache: SharedObject): number {
-  return catchUp(stateOf(cache[HANDLE]), (cell: number): number => {
+  return finishMaintenance(stateOf(cache[HANDLE]), (cell: number): number => {
     const entries = [...nodesIn(cell + Cache.ENTRIES, words[cell + Cache.SIZE])];
     const held = entries.reduce((sum: number, entry: Ref): number => sum + bytesOf(entry), 0);
     expect(held === doubleAt(cell + Cache.BYTES), 'the bytes do not add up');

@@ -20,7 +20,7 @@ export interface Effects {
 }
 
 /** Is given the real views. */
-export type EffectsOf = (self: Argument, ...args: Argument[]) => Effects;
+type EffectsOf = (self: Argument, ...args: Argument[]) => Effects;
 
 /** Elements of `view`, or `undefined` if it is not a view of the scenario's memory. Negative bounds count from the end. */
 export function rangeOf(view: unknown, start: number = 0, end: number = Infinity): Range | undefined {

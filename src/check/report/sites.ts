@@ -5,7 +5,7 @@ import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CHECKER_URL, LIBRARY_URL } from '../paths.js';
 
-export interface Site {
+interface Site {
   /** The innermost frame of the scenario's own code, as `file:line`. */
   readonly site: string | undefined;
   /** The innermost frame of the library, if the scenario's code is not inside that. */

@@ -25,7 +25,7 @@ export interface RunResult {
   readonly race: Race | undefined;
 }
 
-export interface RunOptions {
+interface RunOptions {
   /** The seed for choices that the schedule leaves open, if they are to be random. */
   readonly sample?: number;
   readonly traced?: boolean;

@@ -33,7 +33,7 @@ export interface Bounds {
   readonly betweenCalls?: boolean;
 }
 
-export interface Branch {
+interface Branch {
   readonly parent: Branch | undefined;
   readonly step: number;
   readonly choice: number;

@@ -36,7 +36,7 @@ export interface LockHolder extends ThreadInfo {
   readonly key?: Key;
 }
 
-export interface RefresherStatus {
+interface RefresherStatus {
   readonly by: 'keepFresh' | 'replicate';
   /** Whether a live thread runs it. */
   readonly running: boolean;

@@ -13,7 +13,7 @@ const BATCH: number = 2048;
 /** Items come from the root or from one of its members, so deeper containers need no line numbers. */
 const DEEPEST_LISTED: number = 1;
 
-export type Container = unknown[] | Record<string, unknown>;
+type Container = unknown[] | Record<string, unknown>;
 
 /** Assigns a field, even one named `__proto__`. */
 export function setField(record: Record<string, unknown>, name: string, value: unknown): void {

@@ -33,7 +33,7 @@ import { onDetach, self } from '../self.js';
 import { addCell, findCell, lockDirectory, removeCell } from './directory.js';
 import { type Label, readLabel, writeLabel } from './label.js';
 
-export const MAX_NAME_LENGTH: number = 1024;
+const MAX_NAME_LENGTH: number = 1024;
 
 /** A larger initial value is kept for a reset only in tests: otherwise every thread would hold a copy for good. */
 const MAX_KEPT_BYTES: number = 2 ** 20;

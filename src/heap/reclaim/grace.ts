@@ -13,7 +13,7 @@ import { Backoff } from '../wait/backoff.js';
 type Notes = Slot.SEEN | Slot.SEEN_BY_SWEEP;
 
 /** How many more pauses a wait may take. After the first few, each lasts 2 ms. */
-export interface Patience {
+export interface PauseBudget {
   pauses: number;
 }
 
@@ -52,14 +52,14 @@ export function findBlockingReader(notes: Notes): number {
   return 0;
 }
 
-/** Waits until the thread has left the section that it is in, or died. Returns false if patience ran out. */
-export function awaitSection(slot: number, state: number, patience: Patience): boolean {
+/** Waits until the thread has left the section that it is in, or died. Returns false if the budget ran out. */
+export function awaitSection(slot: number, state: number, budget: PauseBudget): boolean {
   const backoff = new Backoff();
   while (state !== 0 && Atomics.load(words, slot + Slot.STATE) === state && isLive(slot)) {
-    if (patience.pauses <= 0) return false;
+    if (budget.pauses <= 0) return false;
     if (backoff.pause(slot + Slot.STATE, state)) {
       probeSlot(slot);
-      patience.pauses--;
+      budget.pauses--;
     }
   }
   return true;

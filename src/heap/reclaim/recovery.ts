@@ -13,7 +13,7 @@ import { refreshViews, tiny, wordOf, words } from '../memory.js';
 import { AllocationMode, self } from '../self.js';
 import { isSweepDue, SLICE_MS, sweepSlice } from '../sweep/sweep.js';
 import { adopt, freeSlot, probeAll, slotsEnd, threadSlotAt } from '../threads/registry.js';
-import { awaitSection, type Patience } from './grace.js';
+import { awaitSection, type PauseBudget } from './grace.js';
 import { drain, enqueue, takeBatch } from './limbo.js';
 import { awaitWriters, runSection, STOP_PAUSES, sinceLastStop, tryAtSafepoint } from './write-section.js';
 
@@ -52,8 +52,8 @@ function reapDeadThreads(): void {
   }
 }
 
-/** Frees what was retired before now, unless a reader outlasts `patience`. It holds up no other thread. */
-function drainAll(patience: Patience): void {
+/** Frees what was retired before now, unless a reader outlasts `budget`. It holds up no other thread. */
+function drainAll(budget: PauseBudget): void {
   // One round ends the running grace period, and one more covers what was retired since it began.
   for (let round = 0; round <= 2 * Atomics.load(words, Header.SLOT_TOP); round++) {
     const [reader, state] = runSection((): [slot: number, state: number] => {
@@ -61,7 +61,7 @@ function drainAll(patience: Patience): void {
       const slot = drain();
       return [slot, slot === 0 ? 0 : Atomics.load(words, slot + Slot.STATE)];
     }, AllocationMode.REUSE);
-    if (reader === 0 || !awaitSection(reader, state, patience)) return;
+    if (reader === 0 || !awaitSection(reader, state, budget)) return;
   }
 }
 
@@ -149,11 +149,10 @@ export function withWritersStopped<R>(inspect: () => R, sweeping: boolean = true
   let result: R | undefined;
   atSafepoint((): void => {
     gatherBatches();
-    const patience = { pauses: STOP_PAUSES };
+    const budget = { pauses: STOP_PAUSES };
     for (let reader = drain(); reader !== 0; reader = drain()) {
-      patience.pauses--;
-      if (patience.pauses < 0 || !awaitSection(reader, Atomics.load(words, reader + Slot.STATE), patience))
-        break;
+      budget.pauses--;
+      if (budget.pauses < 0 || !awaitSection(reader, Atomics.load(words, reader + Slot.STATE), budget)) break;
     }
     flushAllCaches();
     result = inspect();

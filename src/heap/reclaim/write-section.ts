@@ -20,7 +20,7 @@ import { AllocationMode, self } from '../self.js';
 import { unlatchAll } from '../threads/latch.js';
 import { probe, slotsEnd, threadSlotAt } from '../threads/registry.js';
 import { Backoff } from '../wait/backoff.js';
-import { awaitSection, noteDeathIn, type Patience } from './grace.js';
+import { awaitSection, noteDeathIn, type PauseBudget } from './grace.js';
 import { drainIfDue } from './limbo.js';
 
 /** How many pauses a thread spends on writers in mid-write while it keeps the others stopped: about 10 ms. */
@@ -116,12 +116,12 @@ function openSafepoint(): void {
   Atomics.compareExchange(words, Header.SAFEPOINT, self.token, 0);
 }
 
-/** Waits for the threads that are in a write section to leave it. Returns false if patience ran out. */
-export function awaitWriters(patience: Patience): boolean {
+/** Waits for the threads that are in a write section to leave it. Returns false if the budget ran out. */
+export function awaitWriters(budget: PauseBudget): boolean {
   for (let slot = threadSlotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
     const state = Atomics.load(words, slot + Slot.STATE);
     if ((state & Section.WRITING) === 0) continue;
-    if (!awaitSection(slot, state, patience)) return false;
+    if (!awaitSection(slot, state, budget)) return false;
     noteDeathIn(slot, state);
   }
   return true;

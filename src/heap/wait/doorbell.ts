@@ -68,7 +68,7 @@ export function listenToDoorbell(listener: (bits: number) => void): void {
 }
 
 /** Forgets an unanswered ping. Call it before starting something that others may give up on. */
-export function markResponsive(): void {
+function markResponsive(): void {
   const at = self.slot + Slot.PINGED_AT;
   if (Atomics.load(ints, at) !== 0) Atomics.store(ints, at, 0);
 }

@@ -72,7 +72,7 @@ export abstract class GuardBase {
   /** Releases, unless that has been done. Atomic; waits for no holder. */
   [Symbol.dispose](): void {
     const grant = this[GRANT];
-    if (grant.state === GuardState.HELD) giveBack(grant, grant.weight, GuardState.RELEASED);
+    if (grant.state === GuardState.HELD) releaseGrant(grant, grant.weight, GuardState.RELEASED);
     else grant.state = GuardState.RELEASED;
   }
 }
@@ -87,7 +87,7 @@ export function heldGrant(guard: GuardBase, method: string): Grant {
 /** Releases a guard or permit that must be held. */
 export function releaseHeld(guard: GuardBase, method: string): void {
   const grant = heldGrant(guard, method);
-  giveBack(grant, grant.weight, GuardState.RELEASED);
+  releaseGrant(grant, grant.weight, GuardState.RELEASED);
 }
 
 function unlocksAtOnce(lock: Lock): boolean {
@@ -100,7 +100,7 @@ function unlocksAtOnce(lock: Lock): boolean {
 }
 
 /** Releases `weight` of a grant that is held, which is then in `state`. */
-export function giveBack(grant: Grant, weight: number, state: GuardState): void {
+export function releaseGrant(grant: Grant, weight: number, state: GuardState): void {
   // The grant is passed to no function, so that a guard that stays in its caller is optimised away.
   const { lock, epoch } = grant;
   if ((epoch === lock.handle.epoch && unlocksAtOnce(lock)) || lock.handle.resetSince(epoch)) {

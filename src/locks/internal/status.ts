@@ -19,7 +19,7 @@ export interface LockUser {
   readonly key?: Key;
 }
 
-export interface LockStatus {
+interface LockStatus {
   readonly holders: LockUser[];
   readonly waiters: LockUser[];
 }

@@ -1,6 +1,6 @@
 import { describe, InvalidArgumentError } from '../../common/errors.js';
 
-export const DEFAULT_PREFIX: string = 'onecopy';
+const DEFAULT_PREFIX: string = 'onecopy';
 
 /** Anything but letters, digits, `_`, `.` and `-` becomes `%` and its UTF-16 code unit in four hex digits. */
 function escapeName(name: string): string {

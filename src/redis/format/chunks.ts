@@ -27,8 +27,8 @@ const LEVEL: number = 3;
 const deflate = promisify(deflateRaw);
 const inflate = promisify(inflateRaw);
 
-export type ChunkSource = (index: number) => Promise<Buffer | null>;
-export type ChunkSink = (index: number, chunk: Buffer) => Promise<void>;
+type ChunkSource = (index: number) => Promise<Buffer | null>;
+type ChunkSink = (index: number, chunk: Buffer) => Promise<void>;
 
 /** Where a part's chunks come from, and what to call it in errors. */
 export interface StoredPart {

@@ -48,7 +48,7 @@ const LATEST_DATE: number = 8.64e15;
 
 /** Enough of a manifest's start to hold its digest. */
 export const HEADER_BYTES: number = 84;
-export const LARGEST_VERSION: number = 10 ** 14 - 1;
+const LARGEST_VERSION: number = 10 ** 14 - 1;
 
 export function checksum(data: Uint8Array | string): string {
   return createHash('sha256').update(data).digest('hex');

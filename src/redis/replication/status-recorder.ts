@@ -9,7 +9,7 @@ import { type Held, type SeenPin, SharedStatus, type StatusRecord } from './shar
 import type { ReplicaTarget } from './target.js';
 
 /** Each has its own run of failures, so that a good poll does not hide a failing load. */
-export type Activity = 'poll' | 'lease' | 'follow' | 'load';
+type Activity = 'poll' | 'lease' | 'follow' | 'load';
 
 interface FailureStreak {
   readonly error: unknown;

@@ -19,7 +19,7 @@ export interface Version extends Ordered {
 }
 
 /** The version that was current when it was opened. */
-export interface OpenVersion extends Version {
+interface OpenVersion extends Version {
   readonly version: number;
   release(): void;
 }

@@ -33,7 +33,7 @@ type Time = Refresh.SUCCEEDED | Refresh.RETRY | Refresh.SUCCEEDED_DATE | Refresh
 const TICKS_PER_MS: number = 1000;
 
 /** The part of a status that the state knows. */
-export type History = Omit<RefreshStatus, 'state' | 'version' | 'leader' | 'nextLoadAt'>;
+type History = Omit<RefreshStatus, 'state' | 'version' | 'leader' | 'nextLoadAt'>;
 
 function notesIn(ref: Ref): Notes {
   return ref === 0 ? ['', '', ''] : (readTexts(ref, 3) as Notes);

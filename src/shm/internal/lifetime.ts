@@ -34,7 +34,7 @@ const LEAVE_MS: number = 500;
 const START_AFRESH: string =
   'Give this release a heap of another name, or stop every process that has the heap before starting it.';
 
-export interface OpenHeap {
+interface OpenHeap {
   readonly heap: SharedArrayBuffer;
   readonly mapping: Mapping;
 }
