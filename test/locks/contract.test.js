@@ -25,7 +25,7 @@ function spawnWith(kind, lock, body, data) {
 const holdForever = (lock, { post }) => {
   lock.lockSync();
   post('held');
-  for (;;);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
 };
 const passThrough = (lock) => lock.runSync((guard) => guard.abandoned);
 
