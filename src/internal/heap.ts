@@ -6,7 +6,6 @@ export { lockHeap } from '../heap/alloc/free-space.js';
 export { setWord } from '../heap/alloc/journal.js';
 export { attach, detach } from '../heap/attach.js';
 export { createHeap } from '../heap/create.js';
-export { popCleanup, pushCleanup, recoverPending, withCleanup } from '../heap/interruption.js';
 export { Block, Cell, Format, Header, Mode, Slot, Sweep, Tokens } from '../heap/layout.js';
 export { bytes, data, ints, wordOf, words } from '../heap/memory.js';
 export { HANDLE, SharedObject } from '../heap/objects/shared-object.js';

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { inspect } from 'node:util';
 import { ConcurrentMap, ConcurrentSet, heapStats } from 'onecopy';
+import { Block, Format } from '#internal/heap';
 import { stageKey } from '#internal/values';
 import { uniqueName, useTestHeap } from '../support/heap.js';
 import { inThread, sharedInts, spawn } from '../support/threads.js';
@@ -119,7 +120,9 @@ test('a thread terminated in a callback changes nothing and frees its key', asyn
   const rival = await startRival(map);
   await thread.kill();
   assert.equal(await rival.result, 'old!');
-  assert.equal(bytesOf(map.set('k', 'old')), before);
+  // A block takes in a remainder that is too small to be another, so its size depends on where it was found.
+  const added = bytesOf(map.set('k', 'old')) - before;
+  assert.ok(added < Block.MIN_UNITS * Format.UNIT_BYTES, `${added} bytes were left behind`);
 });
 
 test('clear does not wait for a callback, and takes effect after it', async () => {
