@@ -1,9 +1,10 @@
 /** `onecopy heap`: looks into a shared heap from outside. */
-import { misuse, readFlags, runCommand } from './command.js';
+
 import { listHeaps, removeHeap } from '../shm/internal/admin.js';
 import { heapFile, heapFolder } from '../shm/internal/heap-file.js';
 import { unsupportedPlatform } from '../shm/internal/requirements.js';
 import { enter } from '../shm/share-heap.js';
+import { misuse, readFlags, runCommand } from './command.js';
 import { formatList, formatStatus, formatValue, toJson } from './heap/report.js';
 import { heapStatus } from './heap/status.js';
 import { readObject } from './heap/value.js';

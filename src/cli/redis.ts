@@ -1,13 +1,13 @@
 /** `onecopy redis`: shows a fleet's versions, and rolls it back. */
 import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
-import { misuse, readFlags, runCommand } from './command.js';
 import { fleetStatus, pin, unpin } from '../redis/admin.js';
 import { Connection } from '../redis/client/connection.js';
 import { Endpoint } from '../redis/client/endpoint.js';
 import { Keys } from '../redis/client/keys.js';
 import { Store } from '../redis/client/store.js';
 import { DEFAULT_COMMAND_TIMEOUT_MS } from '../redis/options.js';
+import { misuse, readFlags, runCommand } from './command.js';
 import { formatStatus } from './redis-report.js';
 
 const HELP: string = `Usage: onecopy redis status NAME [--json]   show the versions, the producer and the followers
