@@ -5,7 +5,7 @@ import { racyWords, words } from './memory.js';
 import { forgetDestroyed } from './objects/handle.js';
 import { measureObjects, type ObjectStats } from './objects/measure.js';
 import { Effort, reclaimAll, withCachesFlushed } from './reclaim/recovery.js';
-import { liveIds } from './threads/registry.js';
+import { liveIds, probeIfShared } from './threads/registry.js';
 
 export type { ObjectStats };
 
@@ -27,6 +27,7 @@ export interface HeapStats extends HeapUsage {
 /** The heap's totals, as they stand. It never waits or holds anybody up, and takes no longer for a larger heap. */
 export function heapUsage(): HeapUsage {
   joinHeap();
+  probeIfShared();
   return {
     // Race: the allocator may be changing it, and any of its values will do.
     liveBytes: racyWords[Header.USED] * Format.UNIT_BYTES,

@@ -9,6 +9,7 @@ import {
 import { withRecovery } from '../heap/interruption.js';
 import type { Handle } from '../heap/objects/handle.js';
 import { HANDLE, SharedObject } from '../heap/objects/shared-object.js';
+import { probeIfShared } from '../heap/threads/registry.js';
 import {
   ASYNC_OPTIONS,
   type AsyncWaitOptions,
@@ -63,6 +64,7 @@ export class CyclicBarrier extends SharedObject {
 
   /** How many parties are waiting at this instant. For monitoring; waits for no party. */
   get waiting(): number {
+    probeIfShared();
     return this.#generations.look(false).waiting;
   }
 

@@ -46,7 +46,7 @@ export class Mutex extends SharedObject {
 
   /** Whether a guard holds the mutex at this instant. For monitoring; never waits. */
   get isLocked(): boolean {
-    return this.#lock.holder !== undefined;
+    return this.#lock.isLocked;
   }
 
   /** How many calls are waiting for the mutex at this instant, in all threads. For monitoring; waits for no holder. */

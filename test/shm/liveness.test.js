@@ -130,3 +130,85 @@ test('a deadlock between processes is reported to one, and names both pids', asy
   assert.deepEqual(new Set(reports[0].pids), new Set(pids));
   for (const pid of pids) assert.match(reports[0].message, new RegExp(`\\b${pid}\\b`));
 });
+
+test('what reports on holders and waiters leaves out a killed process, though nobody waits for it', async (t) => {
+  const open = ({ Condition, CyclicBarrier, KeyedMutex, Mutex, ...rest }) => ({
+    mutex: new Mutex('mutex'),
+    reentrant: new rest.ReentrantMutex('reentrant'),
+    keyed: new KeyedMutex('keyed'),
+    semaphore: new rest.Semaphore('semaphore', 1),
+    readWrite: new rest.ReadWriteLock('readWrite'),
+    condition: new Condition('condition', new Mutex('monitor')),
+    barrier: new CyclicBarrier('barrier', 2),
+    heapUsage: rest.heapUsage,
+  });
+  const cases = [
+    [(all) => all.mutex.lockSync(), (all) => all.mutex.isLocked, true, false],
+    [
+      (all, { post }) =>
+        all.reentrant.runSync(() => [post(), Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)]),
+      (all) => all.reentrant.isLocked,
+      true,
+      false,
+    ],
+    [(all) => all.keyed.lockSync('a'), (all) => all.keyed.isLocked('a'), true, false],
+    [(all) => all.semaphore.acquireSync(), (all) => all.semaphore.available, 0, 1],
+    [
+      (all) => [all.readWrite.write.lockSync(), all.readWrite.read.lock()],
+      (all) => all.readWrite.waiting,
+      1,
+      0,
+    ],
+    [
+      (all, { onecopy }) => all.condition.wait(new onecopy.Mutex('monitor').lockSync()),
+      (all) => all.condition.waiting,
+      1,
+      0,
+    ],
+    [(all) => all.barrier.wait(), (all) => all.barrier.waiting, 1, 0],
+    [() => {}, (all) => all.heapUsage().threads, 2, 1],
+  ];
+  // A heap for each, since the first report to notice a death would tell all the others.
+  for (const [act, report, before, after] of cases) {
+    const heap = testHeap(t);
+    const observer = heap.start(`async ({ onecopy, post, receive }) => {
+      const all = (${open})(onecopy);
+      for (post(); await receive(); ) post((${report})(all));
+    }`);
+    const ask = () => {
+      observer.send(true);
+      return observer.next();
+    };
+    await observer.next();
+    const victim = await heap.stay(`(tools) => void (${act})((${open})(tools.onecopy), tools)`);
+    assert.equal(await ask(), before, String(report));
+    await victim.kill();
+    assert.equal(await ask(), after, String(report));
+    await observer.kill();
+  }
+});
+
+test('a load is stored although a killed process had locked its key', async (t) => {
+  const heap = testHeap(t);
+  const loader = heap.start(async ({ onecopy, post, receive }) => {
+    const cache = new onecopy.LoadingCache('cache');
+    await cache.get('key', {
+      load() {
+        post();
+        return receive();
+      },
+    });
+    return cache.getIfPresent('key');
+  });
+  await loader.next();
+  const victim = heap.start(({ onecopy, post }) =>
+    new onecopy.LoadingCache('cache').compute('key', () => {
+      post();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    }),
+  );
+  await victim.next();
+  await victim.kill();
+  loader.send('loaded');
+  assert.equal(await loader.result, 'loaded');
+});

@@ -6,6 +6,7 @@ import { retain, scoped } from '../../heap/alloc/blocks.js';
 import type { Ref } from '../../heap/layout.js';
 import { bytes, loadRef, wordOf } from '../../heap/memory.js';
 import { write, writeToFree } from '../../heap/reclaim/sections.js';
+import { probe } from '../../heap/threads/registry.js';
 import { raise } from '../../heap/wait/signal.js';
 import { host } from '../../platform/host.js';
 import { revive } from '../../values/classes.js';
@@ -59,7 +60,7 @@ function complete(
   const { cache, flight } = request;
   // It has completed already if an earlier attempt was cut short just after that.
   if (isLoading(flight)) {
-    if (removeFlight(cell, flight) && holderOfKey(keyLocksOf(cell)) === 0) store();
+    if (removeFlight(cell, flight) && !isKeyLocked(cell)) store();
     addToDouble(cell + Cache.LOAD_TIME, host.now() - request.beganAt);
     if (state === FlightState.FAILED) addToDouble(cell + Cache.FAILURES, 1);
     setField(flight, Flight.RESULT, retain(result));
@@ -173,4 +174,10 @@ export function outcomeOf({ cache, flight, leader }: LoadRequest): unknown {
     cache.name,
     'the load failed in another thread, and the heap had no room for its error. That thread has the details.',
   );
+}
+
+/** Whether a live thread has locked the staged key. Nobody need have noticed a holder's death, so this asks. */
+function isKeyLocked(cell: number): boolean {
+  const holder = holderOfKey(keyLocksOf(cell));
+  return holder !== 0 && probe(holder);
 }

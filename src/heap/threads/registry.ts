@@ -14,7 +14,7 @@ import { LimitError } from '../../common/errors.js';
 import { emitDiagnosticLater } from '../../platform/diagnostics.js';
 import { host } from '../../platform/host.js';
 import type { ExitListener, Identity, LivenessId } from '../../platform/host-types.js';
-import { Header, Section, Slot, type Token, Tokens } from '../layout.js';
+import { Header, Mode, Section, Slot, type Token, Tokens } from '../layout.js';
 import { buffer, longs, words } from '../memory.js';
 import { onDetach, self } from '../self.js';
 import { STALL_MS, StalledError } from '../wait/stalled.js';
@@ -106,6 +106,14 @@ export function probeAll(): void {
   for (let slot = threadSlotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
     if (slot !== self.slot) askHost(slot);
   }
+}
+
+/**
+ * Call it before reporting who holds or awaits something. No event tells of a death in another process, so the report
+ * could stay wrong for ever; and on a heap that processes share, a probe is cheap.
+ */
+export function probeIfShared(): void {
+  if ((words[Header.MODE] & Mode.SHARED) !== 0) probeAll();
 }
 
 function askHost(slot: number): void {

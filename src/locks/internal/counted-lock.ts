@@ -15,6 +15,7 @@
 import type { Token } from '../../heap/layout.js';
 import { ints, tiny, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
+import { probeIfShared } from '../../heap/threads/registry.js';
 import type { Key } from '../../values/types.js';
 import { type Blockers, Lock, type LockMode, type LockWaiter, Outcome, Rank } from './lock.js';
 import {
@@ -73,6 +74,7 @@ export class CountedLock extends Lock {
 
   /** The weight that live threads hold. */
   get inUse(): number {
+    probeIfShared();
     return withParticipants(this.handle, this.key, (participants: ParticipantTable): number =>
       this.#inUse(participants),
     );

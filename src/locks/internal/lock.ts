@@ -15,6 +15,7 @@ import { Cell, type Token } from '../../heap/layout.js';
 import { ints, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { beginRead, endRead } from '../../heap/reclaim/sections.js';
+import { probeIfShared } from '../../heap/threads/registry.js';
 import { answerPings, isResponsive } from '../../heap/wait/doorbell.js';
 import { Queue, Waiter } from '../../heap/wait/queue.js';
 import { raise } from '../../heap/wait/signal.js';
@@ -134,6 +135,7 @@ export abstract class Lock implements Recoverable {
 
   /** How many calls are waiting, in all threads. */
   get waiting(): number {
+    probeIfShared();
     return withParticipants(this.handle, this.key, ({ live }: ParticipantTable): number => {
       let sum = this.queued;
       for (const other of live) if (other !== this.participant) sum += waitingCountOf(other);

@@ -26,7 +26,7 @@ import { Cell, type Token } from '../../heap/layout.js';
 import { ints, tiny, words } from '../../heap/memory.js';
 import type { CellSpec, Handle } from '../../heap/objects/handle.js';
 import { self } from '../../heap/self.js';
-import { isAlive, slotsEnd, threadSlotAt } from '../../heap/threads/registry.js';
+import { isAlive, probeIfShared, slotsEnd, threadSlotAt } from '../../heap/threads/registry.js';
 import { raise, raisesSince } from '../../heap/wait/signal.js';
 import { host } from '../../platform/host.js';
 import { type Blockers, Lock, type LockWaiter, Outcome } from './lock.js';
@@ -87,6 +87,11 @@ export class WordLock extends Lock {
 
   get holder(): Token | undefined {
     return holderOf(this.handle.cell());
+  }
+
+  get isLocked(): boolean {
+    probeIfShared();
+    return this.holder !== undefined;
   }
 
   /** Takes the lock if it is free and nobody has a ticket for it. */
