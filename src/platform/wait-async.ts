@@ -1,3 +1,5 @@
+import { isNode } from './runtime.js';
+
 /**
  * Whether this version of Node can crash when `Atomics.notify` finds an `Atomics.waitAsync` of a worker that is
  * being terminated (nodejs/node#56236). The fix, nodejs/node#57910, is in 22.16.0 and 24.0.0, and in no 20.x or 23.x.
@@ -10,7 +12,5 @@ export function waitAsyncCanCrash(nodeVersion: string): boolean {
 /** Whether this runtime is such a Node. Bun and Deno claim a Node version too. */
 export function mustAvoidWaitAsync(): boolean {
   const version = globalThis.process?.versions?.node;
-  return (
-    version !== undefined && !('Bun' in globalThis || 'Deno' in globalThis) && waitAsyncCanCrash(version)
-  );
+  return version !== undefined && isNode && waitAsyncCanCrash(version);
 }

@@ -1,5 +1,6 @@
 /** One clock for a host: `CLOCK_MONOTONIC`, as it reads outside any time namespace. */
 import { readFileSync } from 'node:fs';
+import { isNode } from '../../platform/runtime.js';
 import type { Libc } from './libc.js';
 
 const CALIBRATIONS: number = 5;
@@ -22,7 +23,7 @@ function namespaceOffset(): number {
 
 export function hostClock(libc: Libc): () => number {
   let offset = 0;
-  if ('Bun' in globalThis || 'Deno' in globalThis) {
+  if (!isNode) {
     // A pause between the two readings can only make the difference smaller.
     const differences = Array.from(
       { length: CALIBRATIONS },

@@ -13,6 +13,7 @@ import { closeSync, constants, fstatSync, openSync, rmSync, writeSync } from 'no
 import type * as Net from 'node:net';
 import type { Core } from '../../heap/extension.js';
 import type { Futex } from '../../heap/wait/futex.js';
+import { isBun, isNode } from '../../platform/runtime.js';
 import type { Libc } from './libc.js';
 import type { Mapping } from './mapping.js';
 
@@ -23,7 +24,7 @@ const FALLBACK_POLL_MS: number = 20;
 const RING: Uint8Array = Uint8Array.of(1);
 
 /** How many pipes a thread keeps open to ring. Only Node closes a worker's descriptors when it is terminated. */
-const KEPT_PIPES: number = 'Bun' in globalThis || 'Deno' in globalThis ? 0 : 16;
+const KEPT_PIPES: number = isNode ? 16 : 0;
 
 /** By path, oldest first. */
 const pipes: Map<string, number> = new Map();
@@ -32,7 +33,7 @@ function openDoorbell(libc: Libc, path: string, onRing: () => void): Net.Socket 
   // Loaded here, since most threads never need it.
   const net = process.getBuiltinModule('node:net');
   rmSync(path, { force: true });
-  if ('Bun' in globalThis) {
+  if (isBun) {
     return net.connect({ fd: libc.openSocket(path) } as unknown as Net.NetConnectOpts).on('data', onRing);
   }
   // Reading into one buffer skips the stream's machinery.
