@@ -1,5 +1,5 @@
 import { compute, merging } from '../collections/internal/compute.js';
-import { requireFunction } from '../common/checks.js';
+import { checkType, requireFunction } from '../common/checks.js';
 import { describe, InvalidArgumentError, OnecopyError } from '../common/errors.js';
 import { words } from '../heap/memory.js';
 import { HANDLE, SharedObject } from '../heap/objects/shared-object.js';
@@ -28,7 +28,6 @@ import {
   type CacheGetOptions,
   type CacheGetSyncOptions,
   type CacheSetOptions,
-  checkCallback,
   checkSettings,
   type LoadingCacheOptions,
   ttlOf,
@@ -289,7 +288,7 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
   #loaderFor(options: CacheGetOptions<K, V> | undefined, known: readonly string[]): Load | undefined {
     if (options === undefined) return this.#load;
     checkWaitOptions(this.name, options, known);
-    checkCallback(this.name, 'load', options.load);
+    checkType(this.name, 'load', options.load, 'function');
     return (options.load as Load | undefined) ?? this.#load;
   }
 }

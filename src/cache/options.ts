@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions } from '../common/checks.js';
+import { checkDuration, checkInteger, checkOptions, checkType } from '../common/checks.js';
 import { describe, InvalidArgumentError } from '../common/errors.js';
 import type { AsyncWaitOptions, WaitOptions } from '../heap/wait/wait.js';
 import type { Storable } from '../values/types.js';
@@ -64,16 +64,6 @@ const DURATIONS: readonly ('expireAfterWrite' | 'expireAfterAccess' | 'refreshAf
   'refreshAfterWrite',
 ];
 
-function checkDuration(name: string, option: string, value: unknown): void {
-  if (value === undefined || (typeof value === 'number' && value > 0)) return;
-  throw new InvalidArgumentError(name, `${option} must be more than 0 milliseconds, not ${describe(value)}.`);
-}
-
-export function checkCallback(name: string, option: string, value: unknown): void {
-  if (value === undefined || typeof value === 'function') return;
-  throw new InvalidArgumentError(name, `${option} must be a function, not ${describe(value)}.`);
-}
-
 /** Checks the options, of which `callbacks` are the ones beyond the settings. Returns `undefined` if they give none. */
 export function checkSettings(
   name: string,
@@ -81,8 +71,10 @@ export function checkSettings(
   callbacks: readonly string[],
 ): Settings | undefined {
   checkOptions(name, options, [...callbacks, ...BOUNDS, ...DURATIONS, 'revision', 'clock']);
-  for (const option of [...callbacks, 'clock']) checkCallback(name, option, Reflect.get(options, option));
-  for (const option of DURATIONS) checkDuration(name, option, options[option]);
+  for (const option of [...callbacks, 'clock'])
+    checkType(name, option, Reflect.get(options, option), 'function');
+  for (const option of DURATIONS)
+    if (options[option] !== undefined) checkDuration(name, option, options[option]);
   for (const option of BOUNDS) {
     const value = options[option];
     if (value === undefined || value === Number.POSITIVE_INFINITY) continue;
@@ -113,6 +105,5 @@ export function ttlOf(name: string, options: CacheSetOptions | undefined): numbe
   if (options === undefined) return undefined;
   checkOptions(name, options, ['ttl']);
   const { ttl } = options;
-  checkDuration(name, 'ttl', ttl);
-  return ttl;
+  return ttl === undefined ? undefined : checkDuration(name, 'ttl', ttl);
 }

@@ -1,6 +1,6 @@
-import { checkOptions } from '../common/checks.js';
+import { checkOptions, checkType } from '../common/checks.js';
 import { describe } from '../common/errors.js';
-import { checkRange, checkType, invalid } from './options.js';
+import { checkRange, invalid } from './options.js';
 import { MAX_THREADS } from './runtime/execution.js';
 import { checkFixture, FIXTURE_KEYS, type Fixture } from './scenario.js';
 
@@ -38,8 +38,8 @@ const MAX_COMBINATIONS: number = 10_000;
 function checkOperation(name: string, operation: Operation<unknown, unknown>): void {
   const title = `the operation ${describe(name)}`;
   checkOptions(undefined, operation, ['args', 'run', 'model', 'partial']);
-  checkType(`run of ${title}`, operation.run, 'function');
-  checkType(`model of ${title}`, operation.model, 'function');
+  checkType(undefined, `run of ${title}`, operation.run, 'function');
+  checkType(undefined, `model of ${title}`, operation.model, 'function');
   const { args = [], partial = [] } = operation;
   if (
     !Array.isArray(partial) ||

@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions } from '../common/checks.js';
+import { checkInteger, checkOptions, checkSignal, checkType } from '../common/checks.js';
 import { describe, InvalidArgumentError } from '../common/errors.js';
 import { parseToken } from './report/replay-token.js';
 import type { Progress } from './result.js';
@@ -61,12 +61,6 @@ export function checkRange(name: string, value: unknown, least: number, most: nu
   return checkInteger(undefined, name, value, least, most);
 }
 
-/** Lets `undefined` pass. */
-export function checkType(name: string, value: unknown, type: 'boolean' | 'function' | 'string'): void {
-  if (value !== undefined && typeof value !== type)
-    invalid(`${name} must be a ${type}, not ${describe(value)}.`);
-}
-
 export function settingsOf(options: CheckOptions): Settings {
   checkOptions(undefined, options, [
     ...['preemptions', 'kill', 'maxSchedules', 'seed', 'replay', 'export', 'internals', 'maxSteps'],
@@ -74,14 +68,12 @@ export function settingsOf(options: CheckOptions): Settings {
   ]);
   const { preemptions = 2, kill = false, maxSchedules = 20_000, seed = 1, signal } = options;
   const { maxSteps = 20_000, timeout = 5000 } = options;
-  checkType('replay', options.replay, 'string');
-  checkType('export', options.export, 'string');
-  checkType('races', options.races, 'boolean');
-  checkType('internals', options.internals, 'boolean');
-  checkType('onProgress', options.onProgress, 'function');
-  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
-    invalid(`signal must be an AbortSignal, not ${describe(signal)}.`);
-  }
+  checkType(undefined, 'replay', options.replay, 'string');
+  checkType(undefined, 'export', options.export, 'string');
+  checkType(undefined, 'races', options.races, 'boolean');
+  checkType(undefined, 'internals', options.internals, 'boolean');
+  checkType(undefined, 'onProgress', options.onProgress, 'function');
+  checkSignal(undefined, signal);
   if (options.output !== undefined && typeof options.output?.write !== 'function') {
     invalid(`output must be a writable stream, not ${describe(options.output)}.`);
   }

@@ -1,6 +1,6 @@
-import { checkOptions } from '../common/checks.js';
+import { checkOptions, checkType } from '../common/checks.js';
 import { MIN_HEAP_BYTES } from '../heap/create.js';
-import { checkRange, checkType, invalid } from './options.js';
+import { checkRange, invalid } from './options.js';
 import { MAX_THREADS } from './runtime/execution.js';
 
 /** The heap that each schedule starts with. All but `maxBytes` serve to test shared structures themselves. */
@@ -57,12 +57,13 @@ export const FIXTURE_KEYS: readonly string[] = ['open', 'setup', 'bytes', 'heap'
 const MAX_BYTES: number = 2 ** 30;
 
 export function checkFixture({ open, setup, bytes = 0, heap = {} }: Fixture<unknown>): void {
-  checkType('open', open, 'function');
-  checkType('setup', setup, 'function');
+  checkType(undefined, 'open', open, 'function');
+  checkType(undefined, 'setup', setup, 'function');
   checkRange('bytes', bytes, 0, MAX_BYTES);
   checkOptions(undefined, heap, ['maxBytes', 'tiny', 'poison', 'verify']);
   if (heap.maxBytes !== undefined) checkRange('heap.maxBytes', heap.maxBytes, MIN_HEAP_BYTES, MAX_BYTES);
-  for (const key of ['tiny', 'poison', 'verify'] as const) checkType(`heap.${key}`, heap[key], 'boolean');
+  for (const key of ['tiny', 'poison', 'verify'] as const)
+    checkType(undefined, `heap.${key}`, heap[key], 'boolean');
 }
 
 /** Describes what to check. Export the result from a module, and pass that module to `check`. */
@@ -70,7 +71,7 @@ export function scenario<S, R extends readonly unknown[] | []>(definition: Scena
   checkOptions(undefined, definition, [...FIXTURE_KEYS, 'threads', 'verify']);
   checkFixture(definition as Fixture<unknown>);
   const { threads, verify } = definition;
-  checkType('verify', verify, 'function');
+  checkType(undefined, 'verify', verify, 'function');
   const functions =
     Array.isArray(threads) && [...threads].every((body: unknown): boolean => typeof body === 'function');
   if (!functions || threads.length === 0 || threads.length > MAX_THREADS) {

@@ -15,12 +15,12 @@ import {
   waitAsync,
   waitSync,
 } from '../heap/wait/wait.js';
+import { refuseOptions } from '../locks/internal/surplus.js';
 import { host } from '../platform/host.js';
 import { revive } from '../values/classes.js';
 import { encode } from '../values/encode.js';
 import type { Sink } from '../values/sink.js';
 import type { DeepReadonly, Storable } from '../values/types.js';
-import { refuseOptions } from './internal/arguments.js';
 import { allItems, removeItems } from './queue/bulk.js';
 import {
   close,

@@ -1,10 +1,10 @@
 import { HANDLE } from '../heap/objects/shared-object.js';
+import { checkNoSurplus } from '../locks/internal/surplus.js';
 import { revive } from '../values/classes.js';
 import type { Sink } from '../values/sink.js';
 import type { DeepReadonly, Key } from '../values/types.js';
 import { scanKeys } from './hash/scan.js';
 import { change, clear, getValue, HASHED_STORE, hashedSpec, lookUp, sizeOf } from './hash/stripes.js';
-import { nameAlone } from './internal/arguments.js';
 import { MISSING, type Precondition, valueOrMissing } from './internal/common.js';
 import { MapBase } from './internal/map-base.js';
 
@@ -15,12 +15,14 @@ import { MapBase } from './internal/map-base.js';
 export class ConcurrentMap<K extends Key = Key, V = unknown> extends MapBase<K, V> {
   /** Opens the map of that name, creating it empty if it is new. */
   constructor(name: string);
-  constructor(name: string, extra?: unknown) {
-    super(
-      nameAlone(name, extra, 'Add entries with putIfAbsent(). For bounds or expiry, use a LoadingCache.'),
-      hashedSpec('ConcurrentMap'),
-      HASHED_STORE,
+  constructor(name: string, surplus?: unknown) {
+    checkNoSurplus(
+      name,
+      'new ConcurrentMap()',
+      surplus,
+      'Add entries with putIfAbsent(). For bounds or expiry, use a LoadingCache.',
     );
+    super(name, hashedSpec('ConcurrentMap'), HASHED_STORE);
   }
 
   /** Exact when no write overlaps the call, and otherwise off by at most the writes that do. Never waits. */

@@ -1,9 +1,9 @@
 import { HANDLE } from '../heap/objects/shared-object.js';
+import { checkNoSurplus } from '../locks/internal/surplus.js';
 import type { Sink } from '../values/sink.js';
 import type { Key } from '../values/types.js';
 import { scanKeys } from './hash/scan.js';
 import { change, clear, hashedSpec, lookUp, sizeOf } from './hash/stripes.js';
-import { nameAlone } from './internal/arguments.js';
 import { isPresent, type Precondition } from './internal/common.js';
 import { SetBase } from './internal/set-base.js';
 
@@ -14,8 +14,9 @@ import { SetBase } from './internal/set-base.js';
 export class ConcurrentSet<K extends Key = Key> extends SetBase<K> {
   /** Opens the set of that name, creating it empty if it is new. */
   constructor(name: string);
-  constructor(name: string, extra?: unknown) {
-    super(nameAlone(name, extra, 'Add keys with add().'), hashedSpec('ConcurrentSet'));
+  constructor(name: string, surplus?: unknown) {
+    checkNoSurplus(name, 'new ConcurrentSet()', surplus, 'Add keys with add().');
+    super(name, hashedSpec('ConcurrentSet'));
   }
 
   /** Exact when no write overlaps the call, and otherwise off by at most the writes that do. Never waits. */

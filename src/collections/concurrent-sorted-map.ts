@@ -1,11 +1,11 @@
 import { HANDLE } from '../heap/objects/shared-object.js';
+import { checkNoSurplus } from '../locks/internal/surplus.js';
 import { Schedule } from '../refresh/internal/schedule.js';
 import type { Entries, Loader } from '../refresh/loader.js';
 import type { Refresher, RefreshOptions } from '../refresh/refresher.js';
 import type { Sink } from '../values/sink.js';
 import type { DeepReadonly, Key, Storable } from '../values/types.js';
 import { Items } from '../versions/table/replace.js';
-import { nameAlone } from './internal/arguments.js';
 import type { Precondition } from './internal/common.js';
 import { MapBase } from './internal/map-base.js';
 import { decodeEntry, readEntry, readItemKey, readValue, revivedEntry } from './sorted/node.js';
@@ -22,12 +22,14 @@ import { SortedSnapshot } from './sorted-snapshots.js';
 export class ConcurrentSortedMap<K extends Key = Key, V = unknown> extends MapBase<K, V> {
   /** Opens the map of that name, creating it empty if it is new. */
   constructor(name: string);
-  constructor(name: string, extra?: unknown) {
-    super(
-      nameAlone(name, extra, 'Keys are in their natural order; fill it with replace().'),
-      sortedSpec('ConcurrentSortedMap'),
-      SORTED_STORE,
+  constructor(name: string, surplus?: unknown) {
+    checkNoSurplus(
+      name,
+      'new ConcurrentSortedMap()',
+      surplus,
+      'Keys are in their natural order; fill it with replace().',
     );
+    super(name, sortedSpec('ConcurrentSortedMap'), SORTED_STORE);
   }
 
   /** Exact. Atomic, and never waits. */

@@ -1,12 +1,12 @@
 import type { Ref } from '../heap/layout.js';
 import { HANDLE } from '../heap/objects/shared-object.js';
+import { checkNoSurplus } from '../locks/internal/surplus.js';
 import { Schedule } from '../refresh/internal/schedule.js';
 import type { Entries, Loader } from '../refresh/loader.js';
 import type { Refresher, RefreshOptions } from '../refresh/refresher.js';
 import type { Sink } from '../values/sink.js';
 import type { Key } from '../values/types.js';
 import { Items } from '../versions/table/replace.js';
-import { nameAlone } from './internal/arguments.js';
 import { isPresent, type Precondition } from './internal/common.js';
 import { SetBase } from './internal/set-base.js';
 import { readItemKey } from './sorted/node.js';
@@ -23,11 +23,14 @@ import { SortedSetSnapshot } from './sorted-snapshots.js';
 export class ConcurrentSortedSet<K extends Key = Key> extends SetBase<K> {
   /** Opens the set of that name, creating it empty if it is new. */
   constructor(name: string);
-  constructor(name: string, extra?: unknown) {
-    super(
-      nameAlone(name, extra, 'Keys are in their natural order; fill it with replace().'),
-      sortedSpec('ConcurrentSortedSet'),
+  constructor(name: string, surplus?: unknown) {
+    checkNoSurplus(
+      name,
+      'new ConcurrentSortedSet()',
+      surplus,
+      'Keys are in their natural order; fill it with replace().',
     );
+    super(name, sortedSpec('ConcurrentSortedSet'));
   }
 
   /** Exact. Atomic, and never waits. */

@@ -6,10 +6,10 @@ import type { Handle } from '../heap/objects/handle.js';
 import { HANDLE, SharedObject } from '../heap/objects/shared-object.js';
 import { PinnedVersion } from '../heap/reclaim/pinned-version.js';
 import { type Subscription, subscribe } from '../heap/wait/subscription.js';
+import { checkNoSurplus } from '../locks/internal/surplus.js';
 import { revive } from '../values/classes.js';
 import { decode, decodeMutable } from '../values/decode.js';
 import type { DeepReadonly, Storable } from '../values/types.js';
-import { nameAlone } from './internal/arguments.js';
 import { asCallback, refuseInCallback } from './internal/callbacks.js';
 import { equalTo, readRoot } from './internal/common.js';
 import { applyEdit } from './list/draft.js';
@@ -70,8 +70,9 @@ function* walk(handle: Handle): Generator<unknown, undefined> {
 export class CopyOnWriteList<T = unknown> extends SharedObject {
   /** Opens the list of that name, creating it empty if it is new. */
   constructor(name: string);
-  constructor(name: string, extra?: unknown) {
-    super(nameAlone(name, extra, 'Add elements with push() or addIfAbsent().'), LIST_SPEC);
+  constructor(name: string, surplus?: unknown) {
+    checkNoSurplus(name, 'new CopyOnWriteList()', surplus, 'Add elements with push() or addIfAbsent().');
+    super(name, LIST_SPEC);
   }
 
   /** Atomic, and never waits. */

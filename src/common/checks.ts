@@ -48,13 +48,36 @@ export function checkChoice(name: unknown, what: string, value: unknown, choices
   throw new InvalidArgumentError(nameIn(name), message);
 }
 
+/** Throws unless `value` is `undefined` or of that type. */
+export function checkType(
+  name: unknown,
+  what: string,
+  value: unknown,
+  type: 'boolean' | 'function' | 'string',
+): void {
+  if (value === undefined || typeof value === type) return;
+  throw new InvalidArgumentError(nameIn(name), `${what} must be a ${type}, not ${describe(value)}.`);
+}
+
+/** Returns `ms`, which may be `Infinity`. */
+export function checkDuration(name: string, what: string, ms: unknown): number {
+  if (typeof ms === 'number' && ms > 0) return ms;
+  throw new InvalidArgumentError(name, `${what} must be more than 0 milliseconds, not ${describe(ms)}.`);
+}
+
+export function checkSignal(name: string | undefined, signal: AbortSignal | undefined): void {
+  if (signal === undefined || typeof signal?.addEventListener === 'function') return;
+  throw new InvalidArgumentError(name, `signal must be an AbortSignal, not ${describe(signal)}.`);
+}
+
 /** For an error about a constructor's other arguments, which is thrown before the name is checked. */
 export function nameIn(name: unknown): string | undefined {
   return typeof name === 'string' ? name : undefined;
 }
 
+/** One property load, so it may be asked at every call. */
 export function isDeclaredAsync(fn: unknown): boolean {
-  return Object.prototype.toString.call(fn) === '[object AsyncFunction]';
+  return (fn as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag] === 'AsyncFunction';
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -1,7 +1,6 @@
-import { checkOptions, requireFunction } from '../common/checks.js';
+import { checkDuration, checkOptions, checkType, requireFunction } from '../common/checks.js';
 import type { Subscription } from '../heap/wait/subscription.js';
 import type { Loader } from '../refresh/loader.js';
-import { checkDuration } from '../refresh/options.js';
 import type { Refresher, RefreshStatus } from '../refresh/refresher.js';
 import type { Derived } from '../snapshot/derived.js';
 import { SnapshotMap } from '../snapshot/snapshot-map.js';
@@ -59,7 +58,7 @@ export class Properties extends Settings implements Refresher {
   static watch(name: string, path: string | URL, options: PropertiesOptions = {}): Properties {
     checkOptions(name, options, ['every', 'validate', 'onError', 'timeout', ...FILE_OPTIONS]);
     const { every, validate, onError, timeout, ...rest } = options;
-    if (validate !== undefined) requireFunction(name, 'the validate option', validate);
+    checkType(name, 'validate', validate, 'function');
     const file = absolutePath(path);
     const loader = settingsLoader(file, rest);
     return new Properties(new SnapshotMap(name), file, loader, options);

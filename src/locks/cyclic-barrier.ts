@@ -1,11 +1,4 @@
-import {
-  checkInteger,
-  checkOptions,
-  isThenable,
-  MAX_COUNT,
-  nameIn,
-  requireFunction,
-} from '../common/checks.js';
+import { checkInteger, checkOptions, checkType, isThenable, MAX_COUNT } from '../common/checks.js';
 import { withRecovery } from '../heap/interruption.js';
 import type { Handle } from '../heap/objects/handle.js';
 import { HANDLE, SharedObject } from '../heap/objects/shared-object.js';
@@ -36,7 +29,7 @@ function actionOf(
   if (typeof options === 'function') return options;
   checkOptions(name, options, ['action']);
   const { action } = options;
-  if (action !== undefined) requireFunction(nameIn(name), 'action', action);
+  checkType(name, 'action', action, 'function');
   return action;
 }
 

@@ -1,10 +1,10 @@
 /** What `replicate` takes and reports. */
 
-import { checkInteger, checkOptions, requireFunction } from '../common/checks.js';
+import { checkDuration, checkInteger, checkOptions, checkType } from '../common/checks.js';
 import { InvalidArgumentError } from '../common/errors.js';
-import { heapStats } from '../heap/stats.js';
+import { heapUsage } from '../heap/stats.js';
 import type { Loader } from '../refresh/loader.js';
-import { checkDuration, DEFAULT_TIMEOUT_MS } from '../refresh/options.js';
+import { DEFAULT_TIMEOUT_MS } from '../refresh/options.js';
 import type { RefreshStatus } from '../refresh/refresher.js';
 import { Endpoint, type EndpointOptions } from './client/endpoint.js';
 import { Keys } from './client/keys.js';
@@ -108,9 +108,8 @@ export function checkSettings(name: string, options: ReplicateOptions<unknown, u
   }
   checkOptions(name, options, OPTIONS);
   const { url, tls, client, prefix, keyPrefix, load, validate, onError, every } = options;
-  for (const [option, value] of Object.entries({ load, validate, onError })) {
-    if (value !== undefined) requireFunction(name, `the ${option} option`, value);
-  }
+  for (const [option, value] of Object.entries({ load, validate, onError }))
+    checkType(name, option, value, 'function');
   const period = load === undefined && every === undefined ? Infinity : checkDuration(name, 'every', every);
   const {
     timeout = DEFAULT_TIMEOUT_MS,
@@ -118,7 +117,7 @@ export function checkSettings(name: string, options: ReplicateOptions<unknown, u
     lease = clamp(3 * period, 3000, 15_000),
     commandTimeout = DEFAULT_COMMAND_TIMEOUT_MS,
     keep = 5,
-    maxBytes = 4 * heapStats().maxBytes,
+    maxBytes = 4 * heapUsage().maxBytes,
   } = options;
   const endpoint = new Endpoint(name, { url, tls, client });
   const inherited = keyPrefix === undefined ? endpoint.keyPrefix : '';

@@ -1,5 +1,5 @@
 /** Checking a refresher's options, and what follows from them: retry delays and where errors go. */
-import { checkOptions, requireFunction } from '../common/checks.js';
+import { checkDuration, checkOptions, checkType } from '../common/checks.js';
 import { describe, InvalidArgumentError, LimitError } from '../common/errors.js';
 import { host } from '../platform/host.js';
 import { LoadError, summarize } from './errors.js';
@@ -19,11 +19,6 @@ export interface RefreshSettings<View> extends RefreshOptions<View> {
   readonly timeout: number;
 }
 
-export function checkDuration(name: string, option: string, ms: unknown): number {
-  if (typeof ms === 'number' && ms > 0) return ms;
-  throw new InvalidArgumentError(name, `${option} must be more than 0 milliseconds, not ${describe(ms)}.`);
-}
-
 export function checkStamp(name: string, stamp: unknown): string {
   if (typeof stamp !== 'string') {
     throw new InvalidArgumentError(name, `a stamp must be a string, not ${describe(stamp)}.`);
@@ -40,8 +35,8 @@ export function refreshSettings<View>(name: string, options: RefreshOptions<View
   checkOptions(name, options, ['every', 'validate', 'onError', 'timeout']);
   const { every, validate, onError, timeout = DEFAULT_TIMEOUT_MS } = options;
   if (typeof every !== 'function') checkDuration(name, 'every', every);
-  if (validate !== undefined) requireFunction(name, 'the validate option', validate);
-  if (onError !== undefined) requireFunction(name, 'the onError option', onError);
+  checkType(name, 'validate', validate, 'function');
+  checkType(name, 'onError', onError, 'function');
   return { every, validate, onError, timeout: checkDuration(name, 'timeout', timeout) };
 }
 

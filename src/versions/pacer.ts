@@ -1,3 +1,4 @@
+import { onAbort } from '../common/abort.js';
 import { host } from '../platform/host.js';
 
 const SLICE_MS: number = 4;
@@ -40,8 +41,7 @@ export class Pacer {
   /** Runs `work`, and discards what it is building if it fails, or if it is aborted while its source is stuck. */
   async guard(built: { discard(): void }, work: () => Promise<void>): Promise<void> {
     // The source may abort the signal itself, so the discarding waits until between two steps of the work.
-    const discardSoon = (): void => queueMicrotask((): void => built.discard());
-    this.#signal?.addEventListener('abort', discardSoon);
+    const cancelAbort = onAbort(this.#signal, (): void => queueMicrotask((): void => built.discard()));
     try {
       await work();
       this.throwIfAborted();
@@ -49,7 +49,7 @@ export class Pacer {
       built.discard();
       throw error;
     } finally {
-      this.#signal?.removeEventListener('abort', discardSoon);
+      cancelAbort();
     }
   }
 

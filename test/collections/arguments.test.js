@@ -24,7 +24,7 @@ test('a constructor refuses initial contents, options and comparators', () => {
     CopyOnWriteList,
   ]) {
     for (const extra of [[[1, 2]], { maxEntries: 5 }, (a, b) => b - a]) {
-      assert.throws(() => new Class('refused', extra), { ...refusal, message: /name alone/ });
+      assert.throws(() => new Class('refused', extra), { ...refusal, message: /no use for/ });
     }
   }
 });

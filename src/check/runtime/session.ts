@@ -1,7 +1,9 @@
 /** The caller's side of a check: starts the workers, watches that they make progress, and stops them. */
+
 import { clearInterval, setInterval } from 'node:timers';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
+import { onAbort } from '../../common/abort.js';
 import { ScenarioError } from '../errors.js';
 import type { CheckOptions, Settings } from '../options.js';
 import { CHECKER_URL } from '../paths.js';
@@ -73,8 +75,7 @@ export class Session {
       this.#job = { settings, resolve, reject, program: [], busy: 1 };
     });
     const job = this.#job as Job;
-    const abort = (): void => job.reject(signal?.reason);
-    signal?.addEventListener('abort', abort);
+    const cancelAbort = onAbort(signal, (): void => job.reject(signal?.reason));
     const watchdog = setInterval(this.#watcher(job, onProgress), WATCH_MS);
     let end: End | undefined;
     try {
@@ -85,7 +86,7 @@ export class Session {
     } finally {
       this.#job = undefined;
       clearInterval(watchdog);
-      signal?.removeEventListener('abort', abort);
+      cancelAbort();
       if (end === undefined || end !== job.result) await this.close();
     }
   }

@@ -2,12 +2,12 @@ import { requireFunction } from '../../common/checks.js';
 import { preview } from '../../common/preview.js';
 import type { CellSpec } from '../../heap/objects/handle.js';
 import { HANDLE, SharedObject } from '../../heap/objects/shared-object.js';
+import { refuseOptions } from '../../locks/internal/surplus.js';
 import { revive } from '../../values/classes.js';
 import { encode } from '../../values/encode.js';
 import { checkPath } from '../../values/path.js';
 import type { Sink } from '../../values/sink.js';
 import type { AtPath, DeepReadonly, Key, Path, Step, Storable } from '../../values/types.js';
-import { NO_EXPIRY, refuseOptions } from './arguments.js';
 import { refuseInCallback } from './callbacks.js';
 import {
   ABSENT,
@@ -21,6 +21,8 @@ import {
   valueOrMissing,
 } from './common.js';
 import { compute, type KeyedStore, merging, type Remap } from './compute.js';
+
+const NO_EXPIRY: string = 'For entries that expire, use a LoadingCache.';
 
 /**
  * What `ConcurrentMap` and `ConcurrentSortedMap` have in common. Each operation on one key is atomic. Reads never
@@ -64,8 +66,8 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
 
   /** Stores a copy of the value. Atomic; can wait for another writer. */
   set(key: K, value: Storable<V>): this;
-  set(key: K, value: Storable<V>, extra?: unknown): this {
-    refuseOptions(this.name, 'set()', extra, NO_EXPIRY);
+  set(key: K, value: Storable<V>, surplus?: unknown): this {
+    refuseOptions(this.name, 'set()', surplus, NO_EXPIRY);
     this.change(key, encode(this.name, value));
     return this;
   }
@@ -90,8 +92,8 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
    * its own. Atomic; can wait for another writer.
    */
   putIfAbsent(key: K, value: Storable<V>): DeepReadonly<V> | undefined;
-  putIfAbsent(key: K, value: Storable<V>, extra?: unknown): DeepReadonly<V> | undefined {
-    refuseOptions(this.name, 'putIfAbsent()', extra, NO_EXPIRY);
+  putIfAbsent(key: K, value: Storable<V>, surplus?: unknown): DeepReadonly<V> | undefined {
+    refuseOptions(this.name, 'putIfAbsent()', surplus, NO_EXPIRY);
     let existing: unknown;
     this.change(key, encode(this.name, value), (at: number): boolean => {
       existing = valueAt(at);
@@ -131,9 +133,9 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
   compute(
     key: K,
     remap: (old: DeepReadonly<V> | undefined) => Storable<V> | undefined,
-    extra?: unknown,
+    surplus?: unknown,
   ): DeepReadonly<V> | undefined {
-    refuseOptions(this.name, 'compute()', extra, NO_EXPIRY);
+    refuseOptions(this.name, 'compute()', surplus, NO_EXPIRY);
     requireFunction(this.name, 'compute()', remap);
     return this.#compute('compute()', key, undefined, (old: unknown): unknown =>
       remap(old as DeepReadonly<V>),
@@ -183,9 +185,9 @@ export abstract class MapBase<K extends Key, V> extends SharedObject {
     key: K,
     value: Storable<V>,
     combine: (old: DeepReadonly<V>, value: DeepReadonly<V>) => Storable<V> | undefined,
-    extra?: unknown,
+    surplus?: unknown,
   ): DeepReadonly<V> | undefined {
-    refuseOptions(this.name, 'merge()', extra, NO_EXPIRY);
+    refuseOptions(this.name, 'merge()', surplus, NO_EXPIRY);
     requireFunction(this.name, 'merge()', combine);
     return this.#compute('merge()', key, undefined, merging(this.name, value, combine));
   }

@@ -1,6 +1,8 @@
 /** One version of a file, as entries or as a single value. */
+
 import { isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { onAbort } from '../../common/abort.js';
 import { describe, InvalidArgumentError } from '../../common/errors.js';
 import type { Key } from '../../values/types.js';
 import { FileError } from '../errors.js';
@@ -48,7 +50,7 @@ export async function* fromOneVersion<T>(
   const source = await Source.open(context);
   // A consumer that gives up may never resume this generator.
   const close = (): Promise<void> => source.close().catch((): void => {});
-  context.signal?.addEventListener('abort', close);
+  const cancelAbort = onAbort(context.signal, close);
   try {
     context.signal?.throwIfAborted();
     try {
@@ -62,7 +64,7 @@ export async function* fromOneVersion<T>(
     await source.verify();
     done?.(source);
   } finally {
-    context.signal?.removeEventListener('abort', close);
+    cancelAbort();
     await close();
   }
 }

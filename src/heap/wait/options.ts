@@ -1,5 +1,5 @@
 /** The options that every waiting method takes. */
-import { checkOptions } from '../../common/checks.js';
+import { checkOptions, checkSignal } from '../../common/checks.js';
 import { describe, InvalidArgumentError, OnecopyError } from '../../common/errors.js';
 import { host } from '../../platform/host.js';
 
@@ -29,9 +29,7 @@ export function checkWaitOptions(
   if (typeof timeout !== 'number' || !(timeout >= 0)) {
     throw new InvalidArgumentError(name, `timeout must be 0 or more milliseconds, not ${describe(timeout)}.`);
   }
-  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
-    throw new InvalidArgumentError(name, `signal must be an AbortSignal, not ${describe(signal)}.`);
-  }
+  checkSignal(name, signal);
   return timeout;
 }
 

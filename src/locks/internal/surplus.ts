@@ -1,4 +1,4 @@
-/** For arguments that Java's classes take and ours do not, which JavaScript would otherwise drop in silence. */
+/** For arguments that the nearest class in Java or JavaScript takes, and that ours would otherwise drop in silence. */
 import { nameIn } from '../../common/checks.js';
 import { describe, InvalidArgumentError } from '../../common/errors.js';
 import { host } from '../../platform/host.js';
@@ -13,8 +13,24 @@ function surplusError(name: unknown, call: string, surplus: unknown, advice: str
   );
 }
 
+function isRecord(value: unknown): value is object {
+  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+}
+
+/** As everywhere, an option that is `undefined` is not set. */
+function setsAnything(options: object): boolean {
+  return Object.values(options).some((value: unknown): boolean => value !== undefined);
+}
+
 export function checkNoSurplus(name: unknown, call: string, surplus: unknown, advice: string): void {
-  if (surplus !== undefined) throw surplusError(name, call, surplus, advice);
+  if (surplus === undefined || surplus === null || (isRecord(surplus) && !setsAnything(surplus))) return;
+  throw surplusError(name, call, surplus, advice);
+}
+
+/** As `checkNoSurplus`, but refuses only a plain object, so that a method that is passed to `forEach` still works. */
+export function refuseOptions(name: string, call: string, surplus: unknown, advice: string): void {
+  if (!isRecord(surplus) || !setsAnything(surplus)) return;
+  throw new InvalidArgumentError(name, `${call} takes no options. ${advice}`);
 }
 
 let warned: Set<string> | undefined;

@@ -1,3 +1,4 @@
+import { onAbort } from '../../common/abort.js';
 import { TimeoutError } from '../../common/errors.js';
 import { host } from '../../platform/host.js';
 
@@ -25,11 +26,11 @@ export class Deadline {
     };
     const cancelTimer = host.setTimer(this.#expire, timeout, false);
     const stop = (): void => this.abort(parent.reason);
-    parent.addEventListener('abort', stop);
+    const cancelAbort = onAbort(parent, stop);
     if (parent.aborted) stop();
     this.end = (): void => {
       cancelTimer();
-      parent.removeEventListener('abort', stop);
+      cancelAbort();
     };
   }
 
@@ -49,16 +50,12 @@ export class Deadline {
     return new Promise((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
       const abort = (): void => reject(signal.reason);
       if (signal.aborted) abort();
-      signal.addEventListener('abort', abort);
       const succeed = (result: T): void => {
         if (host.now() >= this.#at) this.#expire();
         if (signal.aborted) dispose?.(result);
         else resolve(result);
       };
-      Promise.resolve(work)
-        .then(succeed)
-        .catch(reject)
-        .finally((): void => signal.removeEventListener('abort', abort));
+      Promise.resolve(work).then(succeed).catch(reject).finally(onAbort(signal, abort));
     });
   }
 

@@ -13,12 +13,12 @@
  * Only the timer starts a scheduled load, so the event loop turns between any two.
  */
 
-import { requireFunction } from '../../common/checks.js';
+import { checkDuration, requireFunction } from '../../common/checks.js';
 import { host } from '../../platform/host.js';
 import type { Publisher } from '../../versions/publisher.js';
 import { otherFileError, stalledError, stoppedError } from '../errors.js';
 import { fileOf, type Loader } from '../loader.js';
-import { checkDuration, refreshSettings } from '../options.js';
+import { refreshSettings } from '../options.js';
 import type { RefreshOptions, RefreshStatus } from '../refresher.js';
 import { Refresh } from './layout.js';
 import { becomeLeader, isLeader, leadership, resign, tryLead } from './leader.js';

@@ -8,6 +8,7 @@
  * The lock is released before anybody is told of the outcome, because whoever is told may go on to block.
  */
 
+import { onAbort } from '../../common/abort.js';
 import { host } from '../../platform/host.js';
 import type { Publisher, Staged } from '../../versions/publisher.js';
 import { nothingLoadedError, stalledError } from '../errors.js';
@@ -58,7 +59,7 @@ export class ScheduledLoad<View> {
     this.#period = period;
     this.#number = job.state.begin(job.lock.overtook);
     this.#deadline = new Deadline(job.target.handle.name, 'load()', job.settings.timeout, stopping);
-    this.#deadline.signal.addEventListener('abort', (): unknown => job.lock.renew(ABORTED_MS));
+    onAbort(this.#deadline.signal, (): unknown => job.lock.renew(ABORTED_MS));
   }
 
   /** Calls the loader at once. Never rejects. */
