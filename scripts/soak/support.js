@@ -13,10 +13,10 @@ export function startCheckedHeap(maxBytes) {
 export async function inParallel(count, start) {
   const results = [];
   let next = 0;
-  const lane = async () => {
+  const chain = async () => {
     for (let i = next++; i < count; i = next++) results[i] = await start(i);
   };
-  await Promise.all(Array.from({ length: availableParallelism() + 1 }, lane));
+  await Promise.all(Array.from({ length: availableParallelism() + 1 }, chain));
   return results;
 }
 

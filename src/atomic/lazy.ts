@@ -110,7 +110,7 @@ export class Lazy<T> extends SharedObject {
     const timeout = checkWaitOptions(this.name, options, ASYNC_OPTIONS);
     options?.signal?.throwIfAborted();
     if (!this.initialized) {
-      if (seemsRecursive(this[HANDLE])) await this.#outlastInit(timeout, options?.signal);
+      if (seemsRecursive(this[HANDLE])) await this.#awaitInit(timeout, options?.signal);
       const initialize = (): Promise<Uncommitted> | undefined => this.#initialize(true);
       const own = await this.#asDependency(
         (): Promise<Uncommitted> =>
@@ -125,7 +125,7 @@ export class Lazy<T> extends SharedObject {
    * Waits for a running `init` whose async context this call has. A task that `init` only started has that context
    * too, and nothing shows whether `init` awaits it: so only an `init` that does not end is taken to be recursive.
    */
-  async #outlastInit(timeout: number, signal: AbortSignal | undefined): Promise<void> {
+  async #awaitInit(timeout: number, signal: AbortSignal | undefined): Promise<void> {
     const attempt = running.get(this[HANDLE]);
     if (attempt?.recursive) throw recursionError(this.name);
     const limits = { timeout: Math.min(timeout, RECURSION_GRACE_MS), signal };

@@ -16,7 +16,7 @@ import { CallLimit } from './loading/call-limit.js';
 import { purgeOrphans } from './loading/flights.js';
 import { loadAsync, loadBlocking } from './loading/misses.js';
 import {
-  type Report,
+  type ErrorListener,
   refreshNow,
   refreshSoon,
   reportFailure,
@@ -55,7 +55,7 @@ const GET_SYNC: readonly string[] = ['load', ...SYNC_OPTIONS];
 export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject {
   readonly #cache: CacheThreadState;
   readonly #load: Load | undefined;
-  readonly #onError: Report | undefined;
+  readonly #onError: ErrorListener | undefined;
 
   /** Opens the cache of that name. `load` and `onError` belong to this instance; settings are shared. */
   constructor(name: string, options: LoadingCacheOptions<K, V> = {}) {
@@ -63,7 +63,7 @@ export class LoadingCache<K extends Key = Key, V = unknown> extends SharedObject
     super(name, specOf('LoadingCache', settings, options));
     this.#cache = openCache(this[HANDLE], settings, options);
     this.#load = options.load as Load | undefined;
-    this.#onError = options.onError as Report | undefined;
+    this.#onError = options.onError as ErrorListener | undefined;
   }
 
   /**

@@ -212,7 +212,6 @@ export const enum Block {
   COUNT_STEP = 512,
   FREE = 1,
   PREVIOUS_FREE = 2,
-  FLAGS = 3,
   SIZE_SHIFT = 2,
   SIZE_STEP = 4,
   MIN_UNITS = 3,
@@ -244,7 +243,7 @@ export const enum Cell {
   THIRD = 5,
   FOURTH = 6,
   REFS = 5,
-  /** A `Fate`. */
+  /** A `CellState`. */
   DESTROYED = 7,
   /** A signal word, raised when the object is destroyed and whenever else its type chooses. */
   SIGNAL = 8,
@@ -253,7 +252,7 @@ export const enum Cell {
   DATA = 10,
 }
 
-export const enum Fate {
+export const enum CellState {
   LIVE,
   DESTROYED,
   /** Ended by a reset of the heap. Its handles go on to a new cell. */

@@ -4,7 +4,7 @@ import { Format, Header } from './layout.js';
 import { racyWords, words } from './memory.js';
 import { forgetDestroyed } from './objects/handle.js';
 import { measureObjects, type ObjectStats } from './objects/measure.js';
-import { Effort, reclaimAll, withCachesFlushed } from './reclaim/recovery.js';
+import { MaxPauses, reclaimAll, withCachesFlushed } from './reclaim/recovery.js';
 import { liveIds, probeIfShared } from './threads/registry.js';
 
 export type { ObjectStats };
@@ -46,6 +46,6 @@ export function heapStats(): HeapStats {
   forgetDestroyed();
   const objects = measureObjects();
   objects.sort((a: ObjectStats, b: ObjectStats): number => (a.name < b.name ? -1 : 1));
-  reclaimAll(Effort.BEFORE_MEASURING, true);
+  reclaimAll(MaxPauses.BEFORE_MEASURING, true);
   return { ...withCachesFlushed(heapUsage), objects };
 }

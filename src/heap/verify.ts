@@ -4,7 +4,7 @@ import { joinHeap } from './attach.js';
 import { Block, Format, Header, type Ref, Sweep } from './layout.js';
 import { refsOf, unitsOf, wordOf, words } from './memory.js';
 import { allPins } from './reclaim/pin-table.js';
-import { Effort, finishSweeps, withWritersStopped } from './reclaim/recovery.js';
+import { finishSweeps, MaxPauses, withWritersStopped } from './reclaim/recovery.js';
 import { isUnmarked } from './sweep/colors.js';
 import { roots } from './sweep/mark.js';
 
@@ -28,7 +28,7 @@ export function verifyHeap(): Verdict {
     finishSweeps((slice: () => void): boolean => {
       slice();
       return true;
-    }, Effort.EXHAUSTIVE);
+    }, MaxPauses.EXHAUSTIVE);
     flushAllCaches();
     const swept = words[Header.SWEEPS] !== sweeps && (words[Header.SWEEP] & Sweep.AFTER_DEATH) !== 0;
     const counts = countReferences();

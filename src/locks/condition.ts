@@ -19,7 +19,14 @@ import {
 import { Guard } from './guard.js';
 import { EXCLUSIVE, takeAsync, takeSync } from './internal/acquire.js';
 import { ConditionQueue, countWaiting, notifyEvery, notifyOne } from './internal/condition-queue.js';
-import { deadHolder, GRANT, type Grant, GuardState, heldGrant, releaseGrant } from './internal/guard-base.js';
+import {
+  deadHolder,
+  GuardState,
+  OWNERSHIP,
+  type Ownership,
+  ownershipOf,
+  releaseOwnership,
+} from './internal/guard-base.js';
 import { Outcome } from './internal/lock.js';
 import { lockSpec } from './internal/participants.js';
 import { warnOfCount } from './internal/surplus.js';
@@ -33,21 +40,21 @@ class ConditionWait implements Wait<true> {
   readonly field: number = Cell.SIGNAL;
   readonly waiter: Waiter = new Waiter();
   readonly #queue: ConditionQueue;
-  readonly #grant: Grant;
+  readonly #ownership: Ownership;
 
-  constructor(handle: Handle, queue: ConditionQueue, grant: Grant) {
+  constructor(handle: Handle, queue: ConditionQueue, ownership: Ownership) {
     this.handle = handle;
     this.#queue = queue;
-    this.#grant = grant;
+    this.#ownership = ownership;
   }
 
   begin(): void {
     this.#queue.join(this.waiter);
-    releaseGrant(this.#grant, this.#grant.weight, GuardState.SUSPENDED);
+    releaseOwnership(this.#ownership, this.#ownership.weight, GuardState.SUSPENDED);
   }
 
   attempt(checkLiveness: boolean): true | undefined {
-    this.#grant.lock.handle.cell();
+    this.#ownership.lock.handle.cell();
     if (this.waiter.previous !== undefined) return undefined;
     return this.#queue.poll(this.waiter, checkLiveness, false) || undefined;
   }
@@ -63,19 +70,19 @@ class ConditionWait implements Wait<true> {
 
   /** Gives the mutex, just taken again, back to the guard. */
   restore(outcome: Outcome): void {
-    const grant = this.#grant;
-    grant.abandonedBy ??= deadHolder(grant.lock, outcome === Outcome.ABANDONED);
+    const ownership = this.#ownership;
+    ownership.abandonedBy ??= deadHolder(ownership.lock, outcome === Outcome.ABANDONED);
     // The guard may have been disposed of by a caller that did not await the wait.
-    const disposed = grant.state === GuardState.RELEASED;
-    grant.state = GuardState.HELD;
-    grant.epoch = grant.lock.handle.epoch;
-    grant.lock.granted += grant.weight;
-    if (disposed) releaseGrant(grant, grant.weight, GuardState.RELEASED);
+    const disposed = ownership.state === GuardState.RELEASED;
+    ownership.state = GuardState.HELD;
+    ownership.epoch = ownership.lock.handle.epoch;
+    ownership.lock.granted += ownership.weight;
+    if (disposed) releaseOwnership(ownership, ownership.weight, GuardState.RELEASED);
   }
 
   /** Ends the wait, however far it got. A second call does no harm. */
   finish(): void {
-    if (this.#grant.state === GuardState.SUSPENDED) this.#grant.state = GuardState.RELEASED;
+    if (this.#ownership.state === GuardState.SUSPENDED) this.#ownership.state = GuardState.RELEASED;
     this.leave();
     this.#queue.finish(this.waiter);
   }
@@ -102,10 +109,12 @@ export class Condition extends SharedObject {
     );
   }
 
-  #grantOf(guard: Guard, method: string): Grant {
+  #ownershipOf(guard: Guard, method: string): Ownership {
     this.#mutex.cell();
-    if (guard instanceof Guard && guard[GRANT].lock.handle === this.#mutex) return heldGrant(guard, method);
-    const given = guard instanceof Guard ? `one of ${quote(guard[GRANT].lock.handle.name)}` : describe(guard);
+    if (guard instanceof Guard && guard[OWNERSHIP].lock.handle === this.#mutex)
+      return ownershipOf(guard, method);
+    const given =
+      guard instanceof Guard ? `one of ${quote(guard[OWNERSHIP].lock.handle.name)}` : describe(guard);
     throw new InvalidArgumentError(
       this.name,
       `${method}() takes a guard of ${quote(this.#mutex.name)}, not ${given}.`,
@@ -119,9 +128,9 @@ export class Condition extends SharedObject {
   async wait(guard: Guard, options?: AsyncWaitOptions): Promise<void> {
     const timeout = checkWaitOptions(this.name, options, ASYNC_OPTIONS);
     const signal = options?.signal;
-    const grant = this.#grantOf(guard, 'wait');
+    const ownership = this.#ownershipOf(guard, 'wait');
     signal?.throwIfAborted();
-    const waiting = new ConditionWait(this[HANDLE], this.#queue, grant);
+    const waiting = new ConditionWait(this[HANDLE], this.#queue, ownership);
     const notified = withRecovery(waiting.cleanup, (): Promise<void> => {
       waiting.begin();
       return suspend(waiting, waiting.waiter, timeout, signal, (): void => {});
@@ -130,7 +139,7 @@ export class Condition extends SharedObject {
       await notified;
     } finally {
       try {
-        await takeAsync(grant.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void =>
+        await takeAsync(ownership.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void =>
           waiting.restore(got),
         );
       } finally {
@@ -142,15 +151,15 @@ export class Condition extends SharedObject {
   /** As `wait`, but blocks. If taking the mutex back throws `DeadlockError`, the guard no longer holds it. */
   waitSync(guard: Guard, options?: WaitOptions): void {
     const timeout = checkWaitOptions(this.name, options, SYNC_OPTIONS);
-    const grant = this.#grantOf(guard, 'waitSync');
+    const ownership = this.#ownershipOf(guard, 'waitSync');
     requireBlocking(this.name, 'wait');
-    const waiting = new ConditionWait(this[HANDLE], new ConditionQueue(this[HANDLE], true), grant);
+    const waiting = new ConditionWait(this[HANDLE], new ConditionQueue(this[HANDLE], true), ownership);
     withRecovery(waiting.cleanup, (): void => {
       waiting.begin();
       try {
         block(waiting, timeout);
       } finally {
-        takeSync(grant.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void => waiting.restore(got));
+        takeSync(ownership.lock, EXCLUSIVE, 'wait', undefined, (got: Outcome): void => waiting.restore(got));
       }
       waiting.finish();
     });

@@ -14,7 +14,7 @@ import {
   tryAcquire,
   USE_RUN,
 } from './internal/acquire.js';
-import { deadHolder, GRANT } from './internal/guard-base.js';
+import { deadHolder, OWNERSHIP } from './internal/guard-base.js';
 import { Outcome } from './internal/lock.js';
 import { checkNoSurplus, NEVER_WAITS } from './internal/surplus.js';
 import { mutexSpec, WordLock } from './internal/word-lock.js';
@@ -70,8 +70,8 @@ export class Mutex extends SharedObject {
     // that could be cut short once the mutex is taken.
     const guard = new Guard(lock, 1, false);
     const free = options === undefined && host.canBlock() && lock.tryLockFast();
-    if (!free) guard[GRANT].abandonedBy = takeSlowly(lock, operation, options);
-    guard[GRANT].epoch = lock.handle.epoch;
+    if (!free) guard[OWNERSHIP].abandonedBy = takeSlowly(lock, operation, options);
+    guard[OWNERSHIP].epoch = lock.handle.epoch;
     lock.granted = 1;
     return guard;
   }

@@ -66,7 +66,7 @@ function attemptUntilDone<R>(own: Attempt, attempt: () => R | undefined): R {
     yieldToPriorityWriter(handle);
     return attempt();
   };
-  // The first attempt is not timed, so that a writer without rivals never reads the clock.
+  // The first attempt is not timed, so that a writer with no contention never reads the clock.
   const result = attemptInTurn();
   if (result !== undefined) return result;
   return retryWithPriority(handle, Versioned.PRIORITY, LOSSES_BEFORE_PRIORITY, attemptInTurn);

@@ -58,7 +58,7 @@ test('finds the first race of a log, and only where there is one', () => {
     const [earlier, later] = findRace(Int32Array.from(log.flat()), log.length, THREADS) ?? [];
     assert.equal(
       later?.index ?? -1,
-      expected.findIndex((rivals) => rivals.length > 0),
+      expected.findIndex((conflicts) => conflicts.length > 0),
     );
     if (later !== undefined) assert.ok(expected[later.index].includes(earlier.index));
     verdicts.add(later === undefined);

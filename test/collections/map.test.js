@@ -35,14 +35,14 @@ async function holdKey(map) {
 }
 
 /** Starts a thread that appends '!' to the value of 'k'. */
-async function startRival(map) {
-  const rival = spawn(({ onecopy, data, post }) => {
+async function startWriter(map) {
+  const writer = spawn(({ onecopy, data, post }) => {
     const own = new onecopy.ConcurrentMap(data);
     post('starting');
     return own.compute('k', (old) => `${old}!`);
   }, map.name);
-  await rival.next();
-  return rival;
+  await writer.next();
+  return writer;
 }
 
 test('values are copied in and come back frozen', () => {
@@ -100,26 +100,26 @@ test('a getter that uses the map does not disturb the write that runs it', () =>
 test('during a callback, reads and other keys go on, and a writer of that key waits', async () => {
   const map = newMap().set('k', 'old');
   const { release } = await holdKey(map);
-  const rival = await startRival(map);
+  const writer = await startWriter(map);
   for (const i of upTo(5000)) map.merge(i, i, Math.max);
   assert.deepEqual([map.get('k'), map.computeIfAbsent('k', assert.fail), map.size], ['old', 'old', 5001]);
   await release();
-  assert.equal(await rival.result, 'computed!');
+  assert.equal(await writer.result, 'computed!');
 });
 
 test('a callback that throws frees its key for other threads', async () => {
   const map = newMap().set('k', 'old');
   assert.throws(() => map.compute('k', assert.fail));
-  assert.equal(await (await startRival(map)).result, 'old!');
+  assert.equal(await (await startWriter(map)).result, 'old!');
 });
 
 test('a thread terminated in a callback changes nothing and frees its key', async () => {
   const map = newMap().set('k', 'old');
   const before = bytesOf(map);
   const { thread } = await holdKey(map);
-  const rival = await startRival(map);
+  const writer = await startWriter(map);
   await thread.kill();
-  assert.equal(await rival.result, 'old!');
+  assert.equal(await writer.result, 'old!');
   // A block takes in a remainder that is too small to be another, so its size depends on where it was found.
   const added = bytesOf(map.set('k', 'old')) - before;
   assert.ok(added < Block.MIN_UNITS * Format.UNIT_BYTES, `${added} bytes were left behind`);
@@ -136,9 +136,9 @@ test('clear does not wait for a callback, and takes effect after it', async () =
 test('destroy fails a callback in progress and those who wait for it', async () => {
   const map = newMap();
   const { release } = await holdKey(map);
-  const rival = await startRival(map);
+  const writer = await startWriter(map);
   map.destroy();
-  await assert.rejects(rival.result, /destroyed/);
+  await assert.rejects(writer.result, /destroyed/);
   await assert.rejects(release(), /destroyed/);
   assert.throws(() => map.get('k'), { code: 'ERR_DESTROYED' });
 });

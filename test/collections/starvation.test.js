@@ -59,8 +59,8 @@ for (const method of ['put', 'putSync', 'take', 'takeSync']) {
     const queue = new BlockingQueue(uniqueName(), { capacity: 1 });
     if (putting) queue.tryPut('filler');
     const shared = sharedInts(2);
-    const rival = spawn(hog, { name: queue.name, shared, putting });
-    await rival.next();
+    const other = spawn(hog, { name: queue.name, shared, putting });
+    await other.next();
     // Waking takes a millisecond, as on a busy machine.
     const { or } = Atomics;
     t.mock.method(Atomics, 'or', (...args) => {
@@ -70,7 +70,7 @@ for (const method of ['put', 'putSync', 'take', 'takeSync']) {
     await (putting ? queue[method]('mine') : queue[method]());
     const rounds = Atomics.load(shared, DONE);
     Atomics.store(shared, STOP, 1);
-    await rival.result;
+    await other.result;
     assert.ok(rounds < 150, 'it was served only when the other thread gave up');
   });
 }

@@ -36,13 +36,13 @@ test('a wrong count, a lost block and an overlap are noticed', () => {
   assertNoticed(block + Block.SIZE, (size) => size + Block.FREE, /is free but reachable/);
 });
 
-test('a leak is noticed, and a sweep mends it', () => {
+test('a leak is noticed, and a sweep frees it', () => {
   const { liveBytes } = verifyHeap();
   write('test', () => allocate(1000, 0));
   assert.throws(verifyHeap, /has leaked/);
   noteLeak();
-  const mended = verifyHeap();
-  assert.deepEqual([mended.swept, mended.liveBytes], [true, liveBytes]);
+  const recovered = verifyHeap();
+  assert.deepEqual([recovered.swept, recovered.liveBytes], [true, liveBytes]);
 });
 
 test('a sweep beside an open snapshot leaves no spare blocks in use', () => {
@@ -52,8 +52,8 @@ test('a sweep beside an open snapshot leaves no spare blocks in use', () => {
   map.replace([[1, 'new']]);
   const { liveBytes } = verifyHeap();
   noteLeak();
-  const mended = verifyHeap();
-  assert.deepEqual([mended.swept, mended.liveBytes, snapshot.get(1)], [true, liveBytes, 'old']);
+  const recovered = verifyHeap();
+  assert.deepEqual([recovered.swept, recovered.liveBytes, snapshot.get(1)], [true, liveBytes, 'old']);
   snapshot.release();
 });
 

@@ -47,7 +47,7 @@ test('threads terminated at random leave every lock exclusive, usable and exactl
       if (round === 3) post();
     }
   };
-  const lane = async (seed) => {
+  const chain = async (seed) => {
     for (let i = 0; i < KILLS / 4; i++) {
       const thread = spawn(body, shared);
       await thread.next();
@@ -55,7 +55,7 @@ test('threads terminated at random leave every lock exclusive, usable and exactl
       await thread.kill();
     }
   };
-  await Promise.all([0, 1, 2, 3].map(lane));
+  await Promise.all([0, 1, 2, 3].map(chain));
   for (const kind of names) kinds[kind](kind).runSync(() => {}, { timeout: 0 });
   const { left, right } = new Guarded('ledger', {}).updateSync((draft) => draft, { timeout: 0 });
   assert.ok(left === right && left >= 4 * KILLS);

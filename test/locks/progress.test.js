@@ -12,7 +12,7 @@ useTestHeap();
 const [STOP, TURNS] = [0, 1];
 
 /**
- * Takes the lock again as soon as it has released it. Each turn lasts 3 ms, and ends only once the rival, if it is
+ * Takes the lock again as soon as it has released it. Each turn lasts 3 ms, and ends only once the other thread, if it is
  * waiting, has had time to look: so the count of turns does not depend on the machine's load.
  */
 function hog({ onecopy, post, data: [kind, name, shared] }) {
@@ -61,7 +61,7 @@ test('a line that is slow to serve does not renew itself', async () => {
           ticket = waiter.ticket;
           return outcome;
         };
-        // Every turn takes longer than a waiter's patience.
+        // Every turn takes longer than a waiter takes to starve.
         const turn = () => {
           if (Atomics.add(shared, 1, 1) >= 40) return false;
           shared[0] = ticket === 0 ? 0 : shared[0] + 1;

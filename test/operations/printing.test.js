@@ -106,7 +106,7 @@ test('what the objects hand out shows whose it is', async () => {
     [square, /squares.*misses: 1/],
     [local, /ThreadLocal.*'mine'/],
     [new onecopy.Mutex('door').lockSync(), /door.*held/],
-    [new onecopy.Semaphore('seats', 2).acquireSync(), /seats.*held/],
+    [new onecopy.Semaphore('members', 2).acquireSync(), /members.*held/],
     [new onecopy.ReadWriteLock('ledger').read, /ledger.*read/],
   ].filter(([object, expected]) => !expected.test(print(object)));
   assert.deepEqual(

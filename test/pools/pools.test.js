@@ -13,10 +13,10 @@ useTestHeap();
 const project = await userProject();
 project.copy('test/pools/task.js', 'task.js');
 
-const PATIENCE = { timeout: 30_000 };
+const GENEROUS = { timeout: 30_000 };
 
 async function until(condition) {
-  for (const deadline = Date.now() + PATIENCE.timeout; !condition(); await sleep(2)) {
+  for (const deadline = Date.now() + GENEROUS.timeout; !condition(); await sleep(2)) {
     assert.ok(Date.now() < deadline, `never true: ${condition}`);
   }
 }
@@ -51,7 +51,7 @@ for (const [title, Pool] of Object.entries({ Piscina, Tinypool })) {
           name: 'AbortError',
         });
         await until(() => acknowledged.get() > 100);
-        const taken = new Mutex(name).run((guard) => guard.abandoned, PATIENCE);
+        const taken = new Mutex(name).run((guard) => guard.abandoned, GENEROUS);
         controller.abort();
         await aborted;
         assert.equal(await taken, true);
@@ -66,7 +66,7 @@ for (const [title, Pool] of Object.entries({ Piscina, Tinypool })) {
       for (let round = 0; round < 3; round++) {
         const name = uniqueName();
         await pool.run({ kind: 'hold', name });
-        assert.equal(await new Mutex(name).run((guard) => guard.abandoned, PATIENCE), true);
+        assert.equal(await new Mutex(name).run((guard) => guard.abandoned, GENEROUS), true);
       }
       await until(() => heapStats().threads === 1);
     });

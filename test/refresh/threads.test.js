@@ -134,8 +134,8 @@ test('a takeover needs no help from a blocked parent', {
   const threads = await startKeepers(t, 2, { name: map.name, shared, every: HOUR });
   await until(() => Atomics.load(shared, HANG) === 0);
   threads.find(({ id }) => id === Atomics.load(shared, LOADER)).kill();
-  const nap = sharedInts(1);
-  for (const deadline = Date.now() + 30_000; map.version === 0; Atomics.wait(nap, 0, 0, 5)) {
+  const idle = sharedInts(1);
+  for (const deadline = Date.now() + 30_000; map.version === 0; Atomics.wait(idle, 0, 0, 5)) {
     assert.ok(Date.now() < deadline);
   }
 });

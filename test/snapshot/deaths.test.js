@@ -41,7 +41,7 @@ async function survive(kill) {
 
 test('300 terminations at random moments lose no acknowledged write', () =>
   survive(async (name) => {
-    const lane = async (offset) => {
+    const chain = async (offset) => {
       for (let i = offset; i < 300; i += 3) {
         const acknowledged = sharedInts(1);
         const victim = spawn(worker, { name, acknowledged, first: i });
@@ -52,10 +52,10 @@ test('300 terminations at random moments lose no acknowledged write', () =>
         if (i % 25 === 0) verifyHeap();
       }
     };
-    // If one lane fails, the others' workers must still end: the next test waits until it is alone.
-    const lanes = [0, 1, 2].map(lane);
-    await Promise.allSettled(lanes);
-    await Promise.all(lanes);
+    // If one chain fails, the others' workers must still end: the next test waits until it is alone.
+    const chains = [0, 1, 2].map(chain);
+    await Promise.allSettled(chains);
+    await Promise.all(chains);
   }));
 
 test(

@@ -39,7 +39,7 @@ import { stage } from '../store/table.js';
 import type { LoadRequest } from '../store/thread-state.js';
 import { type Packed, pack, unpack } from './error-transfer.js';
 import { fieldOf, isLoading, predatesReset, release, removeFlight, setField, signalOf } from './flights.js';
-import { deliverNotices, wakeFollowers } from './followers.js';
+import { deliverWakers, wakeFollowers } from './followers.js';
 
 const FIRST_BACKOFF_MS: number = 1000;
 const MAX_DOUBLINGS: number = 64;
@@ -66,7 +66,7 @@ function complete(
     setField(flight, Flight.RESULT, retain(result));
     setField(flight, Flight.STATE, state);
   }
-  deliverNotices(cell, flight);
+  deliverWakers(cell, flight);
   unlock(cell);
   raise(cell + signalOf(request.hash));
   if (request.isBackground)

@@ -2,9 +2,9 @@
  * Wakes this thread's asynchronous followers, at a cost for each completed flight that does not depend on how many
  * others are followed.
  *
- * A flight of this thread wakes its followers itself. On another thread's flight this one leaves a `Notice`, which
+ * A flight of this thread wakes its followers itself. On another thread's flight this one leaves a `Waker`, which
  * the completion moves to this thread's inbox, under the latch. One wait for each cache empties the inbox. A writer
- * that is cut short may lose a notice, but then causes a rebuild, at which every follower looks for itself.
+ * that is cut short may lose a waker, but then causes a rebuild, at which every follower looks for itself.
  *
  * One timer for all caches watches the other threads that are followed, each once: whether it has died, and whether
  * its event loop has stopped.
@@ -20,7 +20,7 @@ import { silenceOf } from '../../heap/wait/doorbell.js';
 import { raise } from '../../heap/wait/signal.js';
 import { POLL_INTERVAL_MS, type Wait, waitAsync } from '../../heap/wait/wait.js';
 import { host } from '../../platform/host.js';
-import { Cache, Flight, FlightMode, Notice, ReadBuffer } from '../store/layout.js';
+import { Cache, Flight, FlightMode, ReadBuffer, Waker } from '../store/layout.js';
 import { lock, locked, unlock } from '../store/store.js';
 import type { CacheThreadState, LoadRequest } from '../store/thread-state.js';
 import { fieldOf, isLoading, ownerOf, signalOf } from './flights.js';
@@ -63,39 +63,39 @@ export function wakeFollowers(cache: CacheThreadState, flight: Ref): void {
 }
 
 /** Puts a block at the front of the chain that starts at word `link`. */
-function push(link: number, notice: Ref): void {
-  retireLater(Atomics.exchange(words, wordOf(notice) + Notice.NEXT, retain(words[link])));
-  retireLater(Atomics.exchange(words, link, retain(notice)));
+function push(link: number, waker: Ref): void {
+  retireLater(Atomics.exchange(words, wordOf(waker) + Waker.NEXT, retain(words[link])));
+  retireLater(Atomics.exchange(words, link, retain(waker)));
 }
 
-/** Moves a completed flight's notices to their threads' inboxes. Needs the latch. */
-export function deliverNotices(cell: number, flight: Ref): void {
-  const first = wordOf(flight) + Flight.NOTICES;
-  for (let notice = words[first]; notice !== 0; notice = words[first]) {
-    const buffer = wordOf(words[wordOf(notice) + Notice.BUFFER]);
-    retireLater(Atomics.exchange(words, first, retain(words[wordOf(notice) + Notice.NEXT])));
-    push(buffer + ReadBuffer.INBOX, notice);
+/** Moves a completed flight's wakers to their threads' inboxes. Needs the latch. */
+export function deliverWakers(cell: number, flight: Ref): void {
+  const first = wordOf(flight) + Flight.WAKERS;
+  for (let waker = words[first]; waker !== 0; waker = words[first]) {
+    const buffer = wordOf(words[wordOf(waker) + Waker.BUFFER]);
+    retireLater(Atomics.exchange(words, first, retain(words[wordOf(waker) + Waker.NEXT])));
+    push(buffer + ReadBuffer.INBOX, waker);
     raise(cell + signalOf(words[buffer + ReadBuffer.SLOT]));
   }
 }
 
-function leaveNotice(cache: CacheThreadState, flight: Ref): void {
-  const first = wordOf(flight) + Flight.NOTICES;
+function addWaker(cache: CacheThreadState, flight: Ref): void {
+  const first = wordOf(flight) + Flight.WAKERS;
   const buffer = cache.buffer / 2;
   write(cache.name, (): void => {
-    const notice = scoped(allocateReserved(Notice.WORDS, Notice.REFS));
-    words[wordOf(notice) + Notice.BUFFER] = buffer;
-    words[wordOf(notice) + Notice.FLIGHT] = flight;
+    const waker = scoped(allocateReserved(Waker.WORDS, Waker.REFS));
+    words[wordOf(waker) + Waker.BUFFER] = buffer;
+    words[wordOf(waker) + Waker.FLIGHT] = flight;
     const cell = lock(cache);
     let found = words[first];
-    while (found !== 0 && words[wordOf(found) + Notice.BUFFER] !== buffer)
-      found = words[wordOf(found) + Notice.NEXT];
-    if (found === 0 && isLoading(flight)) push(first, notice);
+    while (found !== 0 && words[wordOf(found) + Waker.BUFFER] !== buffer)
+      found = words[wordOf(found) + Waker.NEXT];
+    if (found === 0 && isLoading(flight)) push(first, waker);
     unlock(cell);
   });
 }
 
-function hasNotices(cache: CacheThreadState): boolean {
+function hasWakers(cache: CacheThreadState): boolean {
   beginRead();
   try {
     // The read buffer is freed with the cache.
@@ -113,12 +113,12 @@ function readInbox(cache: CacheThreadState, inbox: Inbox): undefined {
   if (rebuilds !== inbox.rebuilds || cache.handle.epoch !== inbox.epoch) inbox.groups.forEach(wakeGroup);
   inbox.epoch = cache.handle.epoch;
   inbox.rebuilds = rebuilds;
-  if (!hasNotices(cache)) return;
+  if (!hasWakers(cache)) return;
   const flights = locked(cache, (): Ref[] => {
     const completed: Ref[] = [];
     const first = cache.buffer + ReadBuffer.INBOX;
-    for (let notice = words[first]; notice !== 0; notice = words[wordOf(notice) + Notice.NEXT]) {
-      completed.push(words[wordOf(notice) + Notice.FLIGHT]);
+    for (let waker = words[first]; waker !== 0; waker = words[wordOf(waker) + Waker.NEXT]) {
+      completed.push(words[wordOf(waker) + Waker.FLIGHT]);
     }
     retireLater(Atomics.exchange(words, first, 0));
     return completed;
@@ -163,7 +163,7 @@ function wakeIfStalled({ flight, requests }: Group): void {
 function addGroup(cache: CacheThreadState, inbox: Inbox, flight: Ref, owner: Token): Group {
   const group: Group = { flight, owner, requests: new Set() };
   if (owner !== self.token) {
-    leaveNotice(cache, flight);
+    addWaker(cache, flight);
     byOwner.set(owner, (byOwner.get(owner) ?? new Set<Group>()).add(group));
     cancelTick ??= host.setTimer(watchOwners, POLL_INTERVAL_MS, false);
   }

@@ -13,7 +13,7 @@ import { requireHeadroom } from './load-context.js';
 import { type Load, Purpose, RequestTo, Role } from './request.js';
 import { isStalled, Silence } from './stalls.js';
 
-export type Report = (error: unknown, key: Key) => void;
+export type ErrorListener = (error: unknown, key: Key) => void;
 
 /** The first look at another thread's refresh only pings that thread. The second comes after this long. */
 const SECOND_LOOK_MS: number = Silence.REFRESH + 50;
@@ -31,13 +31,13 @@ onDetach((): void => {
 export function reportFailure(
   cache: CacheThreadState,
   key: Key,
-  report: Report | undefined,
+  onError: ErrorListener | undefined,
   error: unknown,
 ): void {
   if (cache.handle.destroyed) return;
   try {
-    if (report === undefined) host.warn(error);
-    else Promise.resolve(report(error, key)).catch(host.warn);
+    if (onError === undefined) host.warn(error);
+    else Promise.resolve(onError(error, key)).catch(host.warn);
   } catch (thrown) {
     host.warn(thrown);
   }
@@ -55,16 +55,16 @@ function tryToLead(request: LoadRequest): boolean {
   return isBusy;
 }
 
-function refresh(request: LoadRequest, report: Report | undefined): void {
+function refresh(request: LoadRequest, onError: ErrorListener | undefined): void {
   const { cache, key, load, purpose } = request;
-  const fail = (error: unknown): void => reportFailure(cache, key, report, error);
+  const fail = (error: unknown): void => reportFailure(cache, key, onError, error);
   try {
     const result = guarded(request, (): unknown => {
       if (tryToLead(request) && purpose === Purpose.REFRESH && !cache.watched.has(key)) {
         cache.watched.add(key);
         const lookAgain = (): void => {
           cache.watched.delete(key);
-          if (!cache.handle.stale) refresh(new RequestTo(cache, key, load, Purpose.OVERTAKE), report);
+          if (!cache.handle.stale) refresh(new RequestTo(cache, key, load, Purpose.OVERTAKE), onError);
         };
         host.setTimer(lookAgain, SECOND_LOOK_MS, false);
       }
@@ -80,19 +80,29 @@ function refresh(request: LoadRequest, report: Report | undefined): void {
 }
 
 /** Reloads a stale entry, unless another call is at it. Never throws, and never waits for a promise. */
-export function refreshNow(cache: CacheThreadState, key: Key, load: Load, report: Report | undefined): void {
-  refresh(new RequestTo(cache, key, load, Purpose.REFRESH), report);
+export function refreshNow(
+  cache: CacheThreadState,
+  key: Key,
+  load: Load,
+  onError: ErrorListener | undefined,
+): void {
+  refresh(new RequestTo(cache, key, load, Purpose.REFRESH), onError);
 }
 
 /** As `refreshNow`, once the caller has its answer. */
-export function refreshSoon(cache: CacheThreadState, key: Key, load: Load, report: Report | undefined): void {
+export function refreshSoon(
+  cache: CacheThreadState,
+  key: Key,
+  load: Load,
+  onError: ErrorListener | undefined,
+): void {
   // A thread that never yields must not collect keys for ever. One that is left out waits for its next read.
   // Race: any recent size will do as that limit.
   if (cache.queued.has(key) || cache.queued.size >= racyWords[cache.handle.at + Cache.SIZE]) return;
   cache.queued.add(key);
   queueMicrotask((): void => {
     cache.queued.delete(key);
-    refreshNow(cache, key, load, report);
+    refreshNow(cache, key, load, onError);
   });
 }
 

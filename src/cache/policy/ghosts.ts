@@ -39,8 +39,8 @@ const enum Record {
   LAST_USE = 1,
 
   FINGERPRINT_MASK = (1 << 13) - 1,
-  FATE_SHIFT = 13,
-  FATE_MASK = 3,
+  CAUSE_SHIFT = 13,
+  CAUSE_MASK = 3,
   FREQUENCY_SHIFT = 15,
   FREQUENCY_MASK = 15,
   TURNOVER_SHIFT = 19,
@@ -111,7 +111,7 @@ export function addGhost(
   words[set + Record.LAST_USE] = lastUse;
   words[set + Record.FACTS] =
     (hash & Record.FINGERPRINT_MASK) |
-    (cause << Record.FATE_SHIFT) |
+    (cause << Record.CAUSE_SHIFT) |
     (frequency << Record.FREQUENCY_SHIFT) |
     (turnoverOf(cell, cause) << Record.TURNOVER_SHIFT);
 }
@@ -125,7 +125,7 @@ export function takeGhost(cell: number, hash: number): GhostEntry | undefined {
     const facts = words[record + Record.FACTS];
     if (facts === 0 || ((facts ^ hash) & Record.FINGERPRINT_MASK) !== 0) continue;
     words[record + Record.FACTS] = 0;
-    const cause: RemovalCause = (facts >> Record.FATE_SHIFT) & Record.FATE_MASK;
+    const cause: RemovalCause = (facts >> Record.CAUSE_SHIFT) & Record.CAUSE_MASK;
     const since = (turnoverOf(cell, cause) - (facts >> Record.TURNOVER_SHIFT)) & Record.TURNOVER_MASK;
     return {
       cause,

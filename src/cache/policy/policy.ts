@@ -191,15 +191,15 @@ function takeTouches(entry: Ref): number {
   return touches;
 }
 
-function oldestExcept(cell: number, region: Region, spared: Ref): Ref {
+function oldestExcept(cell: number, region: Region, exempt: Ref): Ref {
   const oldest = oldestOf(cell, region);
-  return oldest !== 0 && oldest === spared ? words[wordOf(oldest) + Entry.NEWER] : oldest;
+  return oldest !== 0 && oldest === exempt ? words[wordOf(oldest) + Entry.NEWER] : oldest;
 }
 
 /** The oldest entry of the window or the main space, after untold hits on the oldest have been counted. */
-function coldest(cell: number, first: Region, second: Region, spared: Ref): Ref {
+function coldest(cell: number, first: Region, second: Region, exempt: Ref): Ref {
   for (let left: number = Policy.MAX_SECOND_CHANCES; ; left--) {
-    const entry = oldestExcept(cell, first, spared) || oldestExcept(cell, second, spared);
+    const entry = oldestExcept(cell, first, exempt) || oldestExcept(cell, second, exempt);
     const touches = entry === 0 ? 0 : takeTouches(entry);
     for (let i = 0; i < touches; i++) countUse(cell, entry);
     if (touches === 0 || left === 0) return entry;
@@ -213,11 +213,11 @@ function admits(cell: number, candidate: Ref, victim: Ref): boolean {
   return ageOf(cell, candidate, Entry.PRIOR_USE) < ageOf(cell, victim, Entry.LAST_USE);
 }
 
-/** The entry to evict, which is not `spared`; or 0 if there is no other. */
-export function chooseEviction(cell: number, spared: Ref): Ref {
-  const victim = coldest(cell, Region.PROBATION, Region.PROTECTED, spared);
+/** The entry to evict, which is not `exempt`; or 0 if there is no other. */
+export function chooseEviction(cell: number, exempt: Ref): Ref {
+  const victim = coldest(cell, Region.PROBATION, Region.PROTECTED, exempt);
   if (victim !== 0 && lengthOf(cell, Region.WINDOW) <= windowTarget(cell)) return victim;
-  const candidate = coldest(cell, Region.WINDOW, Region.WINDOW, spared);
+  const candidate = coldest(cell, Region.WINDOW, Region.WINDOW, exempt);
   if (candidate === 0 || victim === 0) return candidate || victim;
   if (!admits(cell, candidate, victim)) return candidate;
   move(cell, candidate, Region.PROBATION);

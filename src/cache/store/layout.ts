@@ -167,15 +167,15 @@ export const enum Entry {
   TIMED_KEY = 23,
 }
 
-/**   | header | NEXT | RESULT | AWAITS | NOTICES | OWNER | HASH | bytes | STATE | MODE | ... | key |   */
+/**   | header | NEXT | RESULT | AWAITS | WAKERS | OWNER | HASH | bytes | STATE | MODE | ... | key |   */
 export const enum Flight {
   REFS = 4,
   /** An entry, or a block with the failure. Stored before `STATE`. */
   RESULT = 3,
   /** A value block that lists the flights which this one seems to wait for (cycles.ts). */
   AWAITS = 4,
-  /** A `Notice` for each other thread that follows it asynchronously. */
-  NOTICES = 5,
+  /** A `Waker` for each other thread that follows it asynchronously. */
+  WAKERS = 5,
   OWNER = 6,
   STATE = 9,
   MODE = 10,
@@ -205,7 +205,7 @@ export const enum FlightMode {
 }
 
 /** Moves from a flight to a thread's `ReadBuffer.INBOX` when the flight completes. Its plain fields own no counts. */
-export const enum Notice {
+export const enum Waker {
   REFS = 1,
   NEXT = Block.BODY,
   BUFFER = 3,
@@ -223,7 +223,7 @@ export const enum FlightState {
 export const enum ReadBuffer {
   REFS = 2,
   NEXT = Block.BODY,
-  /** The notices of completed flights that this thread follows. Written under the latch. */
+  /** The wakers of completed flights that this thread follows. Written under the latch. */
   INBOX = 3,
   /** The number of the thread slot whose owners use this read buffer, one after another. */
   SLOT = 4,

@@ -102,13 +102,13 @@ export function evictEntry(cell: number, entry: Ref): void {
   addToDouble(cell + Cache.EVICTIONS, 1);
 }
 
-/** Returns false if there is no entry but `spared`. */
-function evict(cell: number, spared: Ref): boolean {
-  let victim = chooseEviction(cell, spared);
+/** Returns false if there is no entry but `exempt`. */
+function evict(cell: number, exempt: Ref): boolean {
+  let victim = chooseEviction(cell, exempt);
   // Left over its bound, the cache would be trimmed by the next write, which spares nothing.
   while (victim === 0 && isRebuilding(cell)) {
     continueRebuild(cell);
-    victim = chooseEviction(cell, spared);
+    victim = chooseEviction(cell, exempt);
   }
   if (victim !== 0) evictEntry(cell, victim);
   return victim !== 0;

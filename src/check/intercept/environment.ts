@@ -35,7 +35,7 @@ onNewRun((): void => {
 });
 
 /** Delivers the notice that a real parent gets when its worker has stopped. */
-export function announceDeath(index: number): void {
+export function reportExit(index: number): void {
   for (const listener of exitListeners) listener.onExit(index + 1);
 }
 

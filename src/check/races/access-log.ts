@@ -7,7 +7,7 @@
 import { currentSite } from '../report/sites.js';
 import { record, tracing } from '../report/tracer.js';
 import { halt } from '../runtime/context-switch.js';
-import { Control, Ending, Phase } from '../runtime/execution.js';
+import { Control, Phase, StopReason } from '../runtime/execution.js';
 import { config, execution, worker } from '../runtime/worker-state.js';
 import { BUFFER_BASE, Logged, Op } from './detector.js';
 
@@ -31,7 +31,7 @@ export function logAccess(op: Op, address: number, bytes: number): void {
   if (!isLogging()) return;
   const index = control[Control.ACCESSES];
   const at = index * Logged.LENGTH;
-  if (at === accesses.length) halt(Ending.LIVELOCK);
+  if (at === accesses.length) halt(StopReason.LIVELOCK);
   control[Control.ACCESSES]++;
   accesses[at + Logged.THREAD] = worker.index;
   accesses[at + Logged.OP] = op;

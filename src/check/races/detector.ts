@@ -85,14 +85,14 @@ class ShadowMemory {
     const isLong = bytes > LONG_BYTES;
     const first = from >> GRANULE_BITS;
     const last = Math.min((from + bytes - 1) >> GRANULE_BITS, first + this.#mask);
-    let rival = this.#visit(this.#mask + 1, index, clock, isLong);
-    for (let granule = first; granule <= last && rival < 0; granule++) {
-      rival = this.#visit(granule & this.#mask, index, clock, !isLong);
+    let conflict = this.#visit(this.#mask + 1, index, clock, isLong);
+    for (let granule = first; granule <= last && conflict < 0; granule++) {
+      conflict = this.#visit(granule & this.#mask, index, clock, !isLong);
     }
-    return rival;
+    return conflict;
   }
 
-  /** Looks through one list for a rival, and files the access there if `keep` is set. */
+  /** Looks through one list for a conflict, and files the access there if `keep` is set. */
   #visit(bucket: number, index: number, clock: Clock, keep: boolean): number {
     const log = this.#log;
     const nodes = this.#nodes;
@@ -148,8 +148,8 @@ export function findRace(log: Int32Array, entries: number, threads: number): Rac
     const key = op > Op.UPDATE ? ~from : from;
     if (op === Op.JOIN) join(clock, clocks[from]);
     else if (op === Op.LOAD || op === Op.UPDATE || op === Op.WAKE) join(clock, released.get(key));
-    const rival = op <= Op.UPDATE ? shadow.add(index, from, log[at + Logged.BYTES], clock) : -1;
-    if (rival >= 0) return [accessAt(log, rival), accessAt(log, index)];
+    const conflict = op <= Op.UPDATE ? shadow.add(index, from, log[at + Logged.BYTES], clock) : -1;
+    if (conflict >= 0) return [accessAt(log, conflict), accessAt(log, index)];
     if (op === Op.STORE || op === Op.UPDATE || op === Op.NOTIFY) {
       released.set(key, clock.slice());
       clock[thread]++;

@@ -3,7 +3,7 @@
 import { printable } from '../../common/printable.js';
 import type { Failure, TraceRow } from '../result.js';
 import { refuse } from '../runtime/context-switch.js';
-import { Control, Ending, MAX_ACCESSES, Status } from '../runtime/execution.js';
+import { Control, MAX_ACCESSES, Status, StopReason } from '../runtime/execution.js';
 import type { ThreadMessage, TraceEvent } from '../runtime/messages.js';
 import type { Runner, RunResult } from '../runtime/runner.js';
 import { config, coordinatorId, execution } from '../runtime/worker-state.js';
@@ -17,14 +17,14 @@ type Verdict = Pick<Failure, 'kind' | 'message' | 'stack' | 'accesses'>;
 
 const { settings } = config;
 
-function describeThreads(trace: TraceBuilder, ending: Ending): string {
+function describeThreads(trace: TraceBuilder, stopReason: StopReason): string {
   const lines: string[] = [];
   for (let index = 0; index <= coordinatorId(); index++) {
     const status = execution.status[index];
     if (status === Status.AT_BARRIER) continue;
     const who = index === coordinatorId() ? 'verify' : `thread ${index}`;
     const place = trace.placeOf(index);
-    const waits = ending === Ending.DEADLOCK || status === Status.ASLEEP || status === Status.IDLE;
+    const waits = stopReason === StopReason.DEADLOCK || status === Status.ASLEEP || status === Status.IDLE;
     if (status === Status.DEAD) lines.push(`${who} was terminated`);
     else if (execution.finished[index] !== 0 && status === Status.IDLE) lines.push(`${who} has finished`);
     else if (!waits) lines.push(`${who} keeps running${place === undefined ? '' : `, last in ${place}`}`);
@@ -36,7 +36,7 @@ function describeThreads(trace: TraceBuilder, ending: Ending): string {
 }
 
 function verdictOf(
-  { ending, messages, race }: RunResult,
+  { stopReason, messages, race }: RunResult,
   events: TraceEvent[],
   trace: TraceBuilder,
 ): Verdict {
@@ -45,8 +45,8 @@ function verdictOf(
     return { kind: 'race', message: describeRace(race, accesses), accesses };
   }
   for (const message of messages) if (message.type === 'thrown') return message.thrown;
-  if (ending === Ending.DEADLOCK) {
-    return { kind: 'deadlock', message: `no thread can go on:${describeThreads(trace, ending)}` };
+  if (stopReason === StopReason.DEADLOCK) {
+    return { kind: 'deadlock', message: `no thread can go on:${describeThreads(trace, stopReason)}` };
   }
   const steps =
     execution.control[execution.control[Control.STEPS] === settings.maxSteps ? Control.STEPS : Control.TICKS];
@@ -54,7 +54,7 @@ function verdictOf(
     execution.control[Control.ACCESSES] === MAX_ACCESSES
       ? `${MAX_ACCESSES} accesses to shared memory`
       : `${steps} steps`;
-  const message = `the threads had not finished after ${spent}:${describeThreads(trace, ending)}`;
+  const message = `the threads had not finished after ${spent}:${describeThreads(trace, stopReason)}`;
   return { kind: 'livelock', message };
 }
 
@@ -66,12 +66,12 @@ export async function explain(runner: Runner, { outcome, schedule }: Finding): P
   const events = traced.race === undefined ? all : eventsUpTo(traced.race, all);
   const trace = new TraceBuilder(events, coordinatorId(), settings.internals);
   const { kind, message, stack, accesses } = verdictOf(
-    traced.ending === outcome.ending ? traced : outcome,
+    traced.stopReason === outcome.stopReason ? traced : outcome,
     events,
     trace,
   );
   if (!outcome.started) {
-    const reason = outcome.ending === Ending.THREW ? `threw ${message}` : 'never finished.';
+    const reason = outcome.stopReason === StopReason.THREW ? `threw ${message}` : 'never finished.';
     refuse(`open() or setup() ${reason}`, Object.assign(new Error(), { stack }));
   }
   const replay = formatToken({

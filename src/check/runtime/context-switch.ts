@@ -8,7 +8,7 @@
 
 import { parentPort } from 'node:worker_threads';
 import { FatalError } from '../../common/fatal.js';
-import { Control, type Ending, Phase } from './execution.js';
+import { Control, Phase, type StopReason } from './execution.js';
 import type { WorkerMessage } from './messages.js';
 import { coordinatorId, execution, onNewRun, realAtomics, worker } from './worker-state.js';
 
@@ -50,8 +50,8 @@ export function unwind(): never {
 }
 
 /** Ends the run for all threads. */
-export function halt(ending: Ending): never {
-  control[Control.ENDING] = ending;
+export function halt(stopReason: StopReason): never {
+  control[Control.STOP_REASON] = stopReason;
   control[Control.PHASE] = Phase.OVER;
   switchTo(coordinatorId());
   unwind();

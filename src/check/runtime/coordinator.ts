@@ -9,7 +9,7 @@ import { Random } from '../search/random.js';
 import { type Search, search } from '../search/search.js';
 import { shrink, tidy } from '../search/simplify.js';
 import { refuse, tellCaller } from './context-switch.js';
-import { Control, Ending } from './execution.js';
+import { Control, StopReason } from './execution.js';
 import type { LoadedScenario } from './loaded-scenario.js';
 import { Runner } from './runner.js';
 import type { Replay } from './types.js';
@@ -44,8 +44,8 @@ async function replay(runner: Runner, { schedule, program }: Replay): Promise<Se
   runner.program = program;
   const outcome = await runner.run(schedule);
   control[Control.SCHEDULES]++;
-  if (outcome.ending === Ending.DIVERGED) refuse(mismatch);
-  return outcome.ending === Ending.PASSED
+  if (outcome.stopReason === StopReason.DIVERGED) refuse(mismatch);
+  return outcome.stopReason === StopReason.PASSED
     ? { covered: -1 }
     : { covered: -1, finding: { outcome, schedule, cost: settings } };
 }

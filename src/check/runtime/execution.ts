@@ -31,7 +31,7 @@ export enum Control {
   /** 0, or the seed of this run's random choices. */
   SAMPLE,
   SEED,
-  ENDING,
+  STOP_REASON,
   TRACING,
   /** Orders the events of a traced run. */
   EVENTS,
@@ -62,7 +62,7 @@ export enum Phase {
   CLOSED,
 }
 
-export enum Ending {
+export enum StopReason {
   PASSED,
   THREW,
   DEADLOCK,

@@ -10,7 +10,7 @@ import { thrownOf } from '../report/thrown.js';
 import { record, show, tracing } from '../report/tracer.js';
 import { halt, resume, suspend } from './context-switch.js';
 import { flushRealLoop, settle, turnUntil } from './event-loop.js';
-import { Control, Ending, Location, Phase } from './execution.js';
+import { Control, Location, Phase, StopReason } from './execution.js';
 import type { LoadedScenario } from './loaded-scenario.js';
 import { send } from './messages.js';
 import { awaitNextPhase, step, terminate } from './scheduler.js';
@@ -34,7 +34,7 @@ export function fail(error: unknown): void {
   if (tracing()) record({ type: 'event', text: `throws ${show(error)}`, site: thrown.site });
   send({ type: 'thrown', thread: worker.index, thrown });
   try {
-    halt(Ending.THREW);
+    halt(StopReason.THREW);
   } catch {
     // Halting unwinds the stack, and there is nothing left on it.
   }

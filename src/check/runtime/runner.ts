@@ -4,11 +4,11 @@ import type { MessagePort } from 'node:worker_threads';
 import { formatHeap } from '../../heap/create.js';
 import { Format, Header } from '../../heap/layout.js';
 import { verifyHeap } from '../../heap/verify.js';
-import { announceDeath } from '../intercept/environment.js';
+import { reportExit } from '../intercept/environment.js';
 import { findRace, type Race } from '../races/detector.js';
 import { resume, suspend, tellCaller } from './context-switch.js';
 import { flushRealLoop, runDry, settle } from './event-loop.js';
-import { Control, Ending, Phase, type Schedule, Status } from './execution.js';
+import { Control, Phase, type Schedule, Status, StopReason } from './execution.js';
 import type { LoadedScenario } from './loaded-scenario.js';
 import type { ThreadMessage } from './messages.js';
 import { collect } from './messages.js';
@@ -18,7 +18,7 @@ import type { Memory, Program } from './types.js';
 import { config, execution, joinRun, worker } from './worker-state.js';
 
 export interface RunResult {
-  readonly ending: Ending;
+  readonly stopReason: StopReason;
   /** Whether the threads' bodies had started. */
   readonly started: boolean;
   readonly messages: readonly ThreadMessage[];
@@ -74,9 +74,9 @@ export class Runner {
     const unused = control[Control.SCHEDULE_POSITION] < schedule.length && options.sample === undefined;
     // What follows a race, be it another failure, is only its consequence.
     const race = findRace(execution.accesses, control[Control.ACCESSES], worker.index);
-    const ending = race === undefined ? control[Control.ENDING] : Ending.RACE;
+    const stopReason = race === undefined ? control[Control.STOP_REASON] : StopReason.RACE;
     return {
-      ending: ending === Ending.PASSED && unused ? Ending.DIVERGED : ending,
+      stopReason: stopReason === StopReason.PASSED && unused ? StopReason.DIVERGED : stopReason,
       started: control[Control.STEPS] > 0,
       messages: messages.concat(collect(this.#ports)),
       race,
@@ -94,7 +94,7 @@ export class Runner {
     control[Control.EPOCH]++;
     control[Control.PHASE] = Phase.OPENING;
     control[Control.RUNNING] = worker.index;
-    control[Control.ENDING] = Ending.PASSED;
+    control[Control.STOP_REASON] = StopReason.PASSED;
     control[Control.STEPS] = control[Control.TICKS] = control[Control.LAST_PROGRESS] = 0;
     control[Control.SCHEDULE_POSITION] = control[Control.WAITER_TOP] = control[Control.TICKETS] = 0;
     control[Control.DESTROYS] =
@@ -125,7 +125,7 @@ export class Runner {
   async #verify(state: unknown, messages: readonly ThreadMessage[]): Promise<void> {
     const killed: number[] = [];
     for (let index = 0; index < worker.index; index++) if (status[index] === Status.DEAD) killed.push(index);
-    untraced((): void => killed.forEach(announceDeath));
+    untraced((): void => killed.forEach(reportExit));
     await settle(this.loaded.verify(state, messages, killed, this.#program));
     await runDry();
     if (this.loaded.fixture.heap?.verify) untraced(verifyHeap);

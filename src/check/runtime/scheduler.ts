@@ -10,7 +10,7 @@
 import { recordDeath } from '../report/tracer.js';
 import { mix } from '../search/random.js';
 import { halt, refuse, switchTo, unwind } from './context-switch.js';
-import { Choice, Control, Ending, Entry, Flag, Location, Phase, Status } from './execution.js';
+import { Choice, Control, Entry, Flag, Location, Phase, Status, StopReason } from './execution.js';
 import { dropWaiters } from './waiters.js';
 import { coordinatorId, execution, onNewRun, worker } from './worker-state.js';
 
@@ -32,9 +32,9 @@ const {
 /** After this many timeouts in a row a thread counts as polling, and is no longer woken ahead of its turn. */
 export const POLLING_STREAK: number = 12;
 /** The fewest after which it may be taken to wait for good, unless another thread does something. */
-const HOPELESS_STREAK: number = 40;
+const IDLE_STREAK: number = 40;
 /** The same for the timers of a thread whose body has returned, which do not use up the run's steps. */
-const HOPELESS_BACKGROUND_STREAK: number = 300;
+const IDLE_BACKGROUND_STREAK: number = 300;
 /** The limit on the steps of `open`, `setup` and `verify`, which are not logged. */
 const MAX_TICKS: number = 20_000_000;
 
@@ -50,8 +50,8 @@ onNewRun((): void => {
 
 /** Polls are given half of the run's steps, so that waiting for good ends as a deadlock and not as a livelock. */
 function isIdlePolling(index: number, timeouts: number): boolean {
-  if (timeouts < HOPELESS_STREAK) return false;
-  if (finished[index] !== 0 && timeouts >= HOPELESS_BACKGROUND_STREAK) return true;
+  if (timeouts < IDLE_STREAK) return false;
+  if (finished[index] !== 0 && timeouts >= IDLE_BACKGROUND_STREAK) return true;
   return control[Control.TICKS] > control[Control.STEP_LIMIT] / 2;
 }
 
@@ -59,8 +59,8 @@ function hasDeadline(index: number): boolean {
   const state = status[index];
   if (state === Status.SPINNING || state === Status.YIELDING) return true;
   if (state !== Status.ASLEEP && state !== Status.IDLE) return false;
-  const hopeless = isIdlePolling(index, streak[index]) && sleptAt[index] >= control[Control.LAST_PROGRESS];
-  return deadline[index] !== Number.POSITIVE_INFINITY && !hopeless;
+  const idle = isIdlePolling(index, streak[index]) && sleptAt[index] >= control[Control.LAST_PROGRESS];
+  return deadline[index] !== Number.POSITIVE_INFINITY && !idle;
 }
 
 /** Whether any other thread could run, now or when time has passed. */
@@ -136,8 +136,8 @@ function consultSchedule(options: number, free: number): number {
         return found.preferred | Choice.KILL | (fatalWrite << Choice.WRITE_SHIFT);
       const index = wanted & Choice.THREAD_MASK;
       const mortal = index < coordinatorId() && status[index] !== Status.DEAD;
-      if (wanted >> Choice.WRITE_SHIFT !== fatalWrite) halt(Ending.DIVERGED);
-      if (wanted === index ? ((options >> index) & 1) === 0 : !mortal) halt(Ending.DIVERGED);
+      if (wanted >> Choice.WRITE_SHIFT !== fatalWrite) halt(StopReason.DIVERGED);
+      if (wanted === index ? ((options >> index) & 1) === 0 : !mortal) halt(StopReason.DIVERGED);
       return wanted;
     }
   }
@@ -145,7 +145,7 @@ function consultSchedule(options: number, free: number): number {
 }
 
 function chooseAndLog(running: boolean): number {
-  if (control[Control.STEPS] === control[Control.STEP_LIMIT]) halt(Ending.LIVELOCK);
+  if (control[Control.STEPS] === control[Control.STEP_LIMIT]) halt(StopReason.LIVELOCK);
   const preferred = 1 << found.preferred;
   const options = found.ready | found.wakeable | preferred;
   const free = running ? preferred : found.ready | (found.wordChanged & found.wakeable) | preferred;
@@ -176,7 +176,7 @@ function choose(): number {
   for (let running = status[worker.index] === Status.READY; ; running = false) {
     survey();
     if (found.ready === 0 && advancePhase()) continue;
-    if (found.preferred < 0) halt(Ending.DEADLOCK);
+    if (found.preferred < 0) halt(StopReason.DEADLOCK);
     const choice = control[Control.PHASE] === Phase.RACING ? chooseAndLog(running) : found.preferred;
     if ((choice & Choice.KILL) === 0) return choice;
     kill(choice & Choice.THREAD_MASK);
@@ -189,7 +189,7 @@ function choose(): number {
  */
 export function reachStep(): void {
   if (worker.unwinding) unwind();
-  if (control[Control.TICKS] > MAX_TICKS) halt(Ending.LIVELOCK);
+  if (control[Control.TICKS] > MAX_TICKS) halt(StopReason.LIVELOCK);
   if (control[Control.PHASE] === Phase.RACING || status[worker.index] !== Status.READY) {
     const next = choose();
     if (status[next] !== Status.READY) {

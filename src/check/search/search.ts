@@ -1,6 +1,6 @@
 /** Spends a budget of schedules on one program: systematically if that can finish, and otherwise at random. */
 import { refuse } from '../runtime/context-switch.js';
-import { Choice, Control, Ending, type Schedule, scheduleOfLog } from '../runtime/execution.js';
+import { Choice, Control, type Schedule, StopReason, scheduleOfLog } from '../runtime/execution.js';
 import type { Runner, RunResult } from '../runtime/runner.js';
 import { execution } from '../runtime/worker-state.js';
 import { type Bounds, Explorer, scheduleOf } from './explorer.js';
@@ -55,9 +55,9 @@ export async function search(runner: Runner, bounds: Bounds, random: Random): Pr
     const outcome = await runner.run(schedule, { sample });
     spent++;
     control[Control.SCHEDULES]++;
-    if (outcome.ending === Ending.DIVERGED) refuseAsUnrepeatable();
+    if (outcome.stopReason === StopReason.DIVERGED) refuseAsUnrepeatable();
     length += (control[Control.STEPS] - length) / spent;
-    return outcome.ending === Ending.PASSED
+    return outcome.stopReason === StopReason.PASSED
       ? undefined
       : { outcome, schedule: scheduleOfLog(execution), cost };
   };

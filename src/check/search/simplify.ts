@@ -16,7 +16,7 @@ function symptomOf({ outcome }: Finding): string {
   const thrown = outcome.messages.flatMap((message: ThreadMessage): unknown[] =>
     message.type === 'thrown' ? [message.thrown.kind, message.thrown.site] : [],
   );
-  return [outcome.ending, ...thrown].join();
+  return [outcome.stopReason, ...thrown].join();
 }
 
 async function findAgain(runner: Runner, first: Finding, bounds: Bounds): Promise<Finding | undefined> {

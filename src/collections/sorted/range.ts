@@ -2,7 +2,7 @@
 
 import { checkChoice, checkOptions } from '../../common/checks.js';
 import { DestroyedError } from '../../common/errors.js';
-import { Cell, Fate, type Ref } from '../../heap/layout.js';
+import { Cell, CellState, type Ref } from '../../heap/layout.js';
 import { racyWords } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { PinnedVersion } from '../../heap/reclaim/pinned-version.js';
@@ -110,7 +110,7 @@ class Walk<T> implements IterableIterator<T> {
 
   #take(): T {
     // Race: the version is pinned, so a destruction that this misses harms nothing.
-    if (racyWords[this.#handle.at + Cell.DESTROYED] === Fate.DESTROYED) {
+    if (racyWords[this.#handle.at + Cell.DESTROYED] === CellState.DESTROYED) {
       this.return();
       throw new DestroyedError(this.#handle.name);
     }

@@ -9,7 +9,7 @@
  * the table is valid wherever its latch's owner dies.
  */
 import { allocate, retain, tryAllocateReserved } from '../alloc/blocks.js';
-import { Block, Cell, Fate, Header, type Ref } from '../layout.js';
+import { Block, Cell, CellState, Header, type Ref } from '../layout.js';
 import { refsOf, tiny, wordOf, words } from '../memory.js';
 import { retire } from '../reclaim/limbo.js';
 import { latch } from '../threads/latch.js';
@@ -77,8 +77,8 @@ export function listCells(): Ref[] {
 function liveCell(table: Table, i: number): Ref {
   const cell = words[table.cells + i];
   if (cell === 0) return 0;
-  const fate = words[wordOf(cell) + Cell.DESTROYED];
-  if (fate === Fate.LIVE || fate === Fate.UNCLAIMED) return cell;
+  const state = words[wordOf(cell) + Cell.DESTROYED];
+  if (state === CellState.LIVE || state === CellState.UNCLAIMED) return cell;
   for (let root = Cell.ROOT; root <= Cell.FOURTH; root++) {
     retire(Atomics.exchange(words, wordOf(cell) + root, 0));
   }
@@ -108,7 +108,7 @@ function place(table: Table, hash: number, cell: Ref): void {
 
 /** Destroys the cell whose first word is `at`. Never throws. */
 export function removeCell(name: string, at: number): void {
-  Atomics.store(words, at + Cell.DESTROYED, Fate.DESTROYED);
+  Atomics.store(words, at + Cell.DESTROYED, CellState.DESTROYED);
   findCell(name);
   const { capacity, counters } = current();
   if (capacity > smallest() && words[counters + Counter.LIVE] < capacity / 8) resize(tryAllocateReserved);

@@ -20,7 +20,7 @@ import { host } from '../../platform/host.js';
 import { allocate, scoped } from '../alloc/blocks.js';
 import { heapAvailable, joinHeap, onAttach } from '../attach.js';
 import { isLeftBehind, REALM_EPOCH, realm } from '../epoch.js';
-import { Cell, Fate, Header, type Ref, Slot } from '../layout.js';
+import { Cell, CellState, Header, type Ref, Slot } from '../layout.js';
 import { racyWords, wordOf, words } from '../memory.js';
 import { write } from '../reclaim/sections.js';
 import {
@@ -127,15 +127,15 @@ export class Handle {
   }
 
   get destroyed(): boolean {
-    return !pending.has(this) && (this.at === Header.TOMBSTONE || this.#fate === Fate.DESTROYED);
+    return !pending.has(this) && (this.at === Header.TOMBSTONE || this.#state === CellState.DESTROYED);
   }
 
   /** Whether a reset has ended its cell, so that the next `cell()` will bind it anew. */
   get stale(): boolean {
-    return this.#fate === Fate.RESET;
+    return this.#state === CellState.RESET;
   }
 
-  get #fate(): Fate {
+  get #state(): CellState {
     // Race: an end that overlaps this call may count as before it or after it.
     return racyWords[this.at + Cell.DESTROYED];
   }
@@ -147,7 +147,7 @@ export class Handle {
 
   /** For background work, which must not bring an object back from a sandbox that its test runner has left. */
   dropIfLeftBehind(): boolean {
-    if (this.#fate === Fate.LIVE || !isLeftBehind()) return false;
+    if (this.#state === CellState.LIVE || !isLeftBehind()) return false;
     this.drop();
     return true;
   }
@@ -191,7 +191,7 @@ function isBare(spec: CellSpec): boolean {
   return spec.bare ?? spec.anySettings === true;
 }
 
-function remember(handle: Handle, spec: CellSpec): void {
+function keepSpec(handle: Handle, spec: CellSpec): void {
   const keeps = (spec.initialBytes ?? 0) <= MAX_KEPT_BYTES || realm[REALM_EPOCH] !== undefined;
   handle.spec = keeps ? spec : withoutInitial(handle.name, spec);
 }
@@ -223,7 +223,7 @@ export function openHandle(name: string, spec: CellSpec): Handle {
     }
   } else if (known !== undefined && !known.destroyed) {
     checkAgreement(known.label, spec);
-    if (!known.created && !pending.has(known) && isBare(known.spec) && !isBare(spec)) remember(known, spec);
+    if (!known.created && !pending.has(known) && isBare(known.spec) && !isBare(spec)) keepSpec(known, spec);
     return known;
   }
   const handle = new Handle(name, spec);
@@ -249,7 +249,7 @@ function bind(handle: Handle, spec: CellSpec, opening: boolean): void {
     lockDirectory();
     let cell = findCell(name);
     let label = cell === 0 ? undefined : readLabel(words[wordOf(cell) + Cell.LABEL]);
-    const unclaimed = cell !== 0 && words[wordOf(cell) + Cell.DESTROYED] === Fate.UNCLAIMED;
+    const unclaimed = cell !== 0 && words[wordOf(cell) + Cell.DESTROYED] === CellState.UNCLAIMED;
     if (opening && unclaimed && !(isBare(spec) && agrees(label as Label, spec))) {
       removeCell(name, wordOf(cell));
       label = undefined;
@@ -259,7 +259,7 @@ function bind(handle: Handle, spec: CellSpec, opening: boolean): void {
       addCell(name, cell);
     } else {
       checkAgreement(label, spec);
-      if (unclaimed) Atomics.store(words, wordOf(cell) + Cell.DESTROYED, Fate.LIVE);
+      if (unclaimed) Atomics.store(words, wordOf(cell) + Cell.DESTROYED, CellState.LIVE);
     }
     if (handle.formerRoot !== undefined) releaseThreadRoot(handle.formerRoot);
     if (opening) handle.created = label === undefined;
@@ -273,7 +273,7 @@ function bind(handle: Handle, spec: CellSpec, opening: boolean): void {
     handle.at = at;
     handles.set(name, handle);
   });
-  if (opening) remember(handle, spec);
+  if (opening) keepSpec(handle, spec);
   if (handle.formerRoot !== undefined) handle.restartLocal();
 }
 

@@ -1,12 +1,12 @@
 /**
  * Resetting every object, for tests.
  *
- * A reset begins a new epoch and, under the directory's latch, ends every cell with `Fate.RESET`. To code in a section
+ * A reset begins a new epoch and, under the directory's latch, ends every cell with `CellState.RESET`. To code in a section
  * that is a destruction. Outside one, `Handle.cell` finds the name's cell of the new epoch, or makes it from the spec
  * that the handle remembers. So no other thread has to do anything until it next uses an object.
  *
  * A thread that opened a name with no initial value or settings could come first, and would make the wrong object. So
- * the resetting thread makes those for which it gave some. They are `Fate.UNCLAIMED` until a handle takes them, and
+ * the resetting thread makes those for which it gave some. They are `CellState.UNCLAIMED` until a handle takes them, and
  * until then a constructor that wants something else replaces them.
  *
  * Whatever a thread keeps about a cell is dropped by its local state's `restart`, or carries the epoch that it is from.
@@ -14,7 +14,7 @@
 import { HeapFullError } from '../../common/errors.js';
 import { host } from '../../platform/host.js';
 import { REALM_EPOCH, realm } from '../epoch.js';
-import { Cell, Fate, Header, type Ref } from '../layout.js';
+import { Cell, CellState, Header, type Ref } from '../layout.js';
 import { wordOf, words } from '../memory.js';
 import { write } from '../reclaim/sections.js';
 import { addCell, listCells, lockDirectory } from './directory.js';
@@ -29,11 +29,11 @@ function beginEpoch(specs: ReadonlyMap<string, CellSpec>): void {
       name,
       createCell(name, spec),
     ]);
-    for (const cell of listCells()) Atomics.store(words, wordOf(cell) + Cell.DESTROYED, Fate.RESET);
+    for (const cell of listCells()) Atomics.store(words, wordOf(cell) + Cell.DESTROYED, CellState.RESET);
     // Meeting them finishes their removal.
     listCells();
     for (const [name, cell] of made) {
-      words[wordOf(cell) + Cell.DESTROYED] = Fate.UNCLAIMED;
+      words[wordOf(cell) + Cell.DESTROYED] = CellState.UNCLAIMED;
       addCell(name, cell);
     }
   });

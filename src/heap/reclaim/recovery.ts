@@ -18,7 +18,7 @@ import { drain, enqueue, takeBatch } from './limbo.js';
 import { awaitWriters, runSection, STOP_PAUSES, sinceLastStop, tryAtSafepoint } from './write-section.js';
 
 /** How long reclaiming waits for threads that are slow to leave their sections, in pauses. */
-export const enum Effort {
+export const enum MaxPauses {
   /** Before the heap grows instead: about 25 ms. */
   BEFORE_GROWTH = 15,
   /** Before figures are given that include garbage: about a second. */
@@ -84,17 +84,17 @@ function trySlice(): boolean {
 /** Reclaims what it can in a short while, before the heap grows. It stops writers only if a sweep is due. */
 export function collect(): void {
   probeAll();
-  drainAll({ pauses: tiny ? 0 : Effort.BEFORE_GROWTH });
+  drainAll({ pauses: tiny ? 0 : MaxPauses.BEFORE_GROWTH });
   for (let slice = 0; slice < SLICES_BEFORE_GROWTH && isSweepDue(true); slice++) {
     if (!trySlice()) return;
   }
 }
 
 /** Runs `step` at a safepoint. Returns false if it gave up on slow writers, which `EXHAUSTIVE` never does. */
-function atSafepoint(step: () => void, effort: Effort): boolean {
+function atSafepoint(step: () => void, maxPauses: MaxPauses): boolean {
   for (let stops = 0, pauses = STOP_PAUSES; !tryAtSafepoint(step, pauses); stops++) {
     if (stops >= POLITE_STOPS) {
-      if (effort !== Effort.EXHAUSTIVE) return false;
+      if (maxPauses !== MaxPauses.EXHAUSTIVE) return false;
       pauses *= 2;
     }
     awaitWriters({ pauses: Number.POSITIVE_INFINITY });
@@ -103,7 +103,7 @@ function atSafepoint(step: () => void, effort: Effort): boolean {
 }
 
 /** Runs slices until no sweep is due, or more deaths are to blame. `run` gives each one its safepoint. */
-export function finishSweeps(run: (slice: () => void) => boolean, effort: Effort): void {
+export function finishSweeps(run: (slice: () => void) => boolean, maxPauses: MaxPauses): void {
   const before = Atomics.load(words, Header.SWEEPS);
   while (isSweepDue(true) && (Atomics.load(words, Header.SWEEPS) - before) >>> 0 < MOST_SWEEPS) {
     let reader = 0;
@@ -112,7 +112,7 @@ export function finishSweeps(run: (slice: () => void) => boolean, effort: Effort
     };
     if (!run(slice)) return;
     if (reader === 0) continue;
-    if (!awaitSection(reader, Atomics.load(words, reader + Slot.STATE), { pauses: effort })) return;
+    if (!awaitSection(reader, Atomics.load(words, reader + Slot.STATE), { pauses: maxPauses })) return;
   }
 }
 
@@ -123,11 +123,11 @@ function gatherBatches(): void {
 }
 
 /** Frees all garbage, also what idle threads keep, and what deaths leaked if `sweeping`. Writers stop only briefly. */
-export function reclaimAll(effort: Effort, sweeping: boolean): void {
+export function reclaimAll(maxPauses: MaxPauses, sweeping: boolean): void {
   probeAll();
-  atSafepoint(gatherBatches, effort);
-  drainAll({ pauses: effort });
-  if (sweeping) finishSweeps((slice: () => void): boolean => atSafepoint(slice, effort), effort);
+  atSafepoint(gatherBatches, maxPauses);
+  drainAll({ pauses: maxPauses });
+  if (sweeping) finishSweeps((slice: () => void): boolean => atSafepoint(slice, maxPauses), maxPauses);
 }
 
 /** Calls `read` while `Header.USED` includes no spare blocks, or else as things stand. */
@@ -137,7 +137,7 @@ export function withCachesFlushed<R>(read: () => R): R {
     flushAllCaches();
     result = read();
   };
-  return atSafepoint(step, Effort.BEFORE_MEASURING) ? (result as R) : read();
+  return atSafepoint(step, MaxPauses.BEFORE_MEASURING) ? (result as R) : read();
 }
 
 /**
@@ -145,7 +145,7 @@ export function withCachesFlushed<R>(read: () => R): R {
  * began meanwhile may be using. Without `sweeping`, what deaths leaked may be left too.
  */
 export function withWritersStopped<R>(inspect: () => R, sweeping: boolean = true): R {
-  reclaimAll(Effort.EXHAUSTIVE, sweeping);
+  reclaimAll(MaxPauses.EXHAUSTIVE, sweeping);
   let result: R | undefined;
   atSafepoint((): void => {
     gatherBatches();
@@ -156,6 +156,6 @@ export function withWritersStopped<R>(inspect: () => R, sweeping: boolean = true
     }
     flushAllCaches();
     result = inspect();
-  }, Effort.EXHAUSTIVE);
+  }, MaxPauses.EXHAUSTIVE);
   return result as R;
 }

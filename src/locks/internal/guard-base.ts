@@ -13,9 +13,9 @@ export const enum GuardState {
 }
 
 /** The key of a guard's or permit's state, which is no part of the public API. */
-export const GRANT: unique symbol = Symbol('grant');
+export const OWNERSHIP: unique symbol = Symbol('ownership');
 
-export interface Grant {
+export interface Ownership {
   readonly lock: Lock;
   weight: number;
   state: GuardState;
@@ -32,19 +32,19 @@ export function deadHolder(lock: Lock, abandoned: boolean): ThreadInfo | undefin
 /** What guards and permits have in common. They cannot leave the thread that got them. */
 export abstract class GuardBase {
   /** @internal */
-  declare readonly [GRANT]: Grant;
+  declare readonly [OWNERSHIP]: Ownership;
 
   static {
     const title = (guard: GuardBase): string => {
       const state = `${guard.held ? 'held' : 'released'}${guard.abandoned ? ', abandoned' : ''}`;
-      return `${titleOf(guard.constructor.name, guard[GRANT].lock.handle.name)} <${state}>`;
+      return `${titleOf(guard.constructor.name, guard[OWNERSHIP].lock.handle.name)} <${state}>`;
     };
     printAs(GuardBase.prototype, title);
   }
 
   /** @internal */
   constructor(lock: Lock, weight: number, abandoned: boolean) {
-    this[GRANT] = {
+    this[OWNERSHIP] = {
       lock,
       weight,
       state: GuardState.HELD,
@@ -55,39 +55,40 @@ export abstract class GuardBase {
 
   /** Whether the last holder died holding this, so that what it protects may be half changed. */
   get abandoned(): boolean {
-    return this[GRANT].abandonedBy !== undefined;
+    return this[OWNERSHIP].abandonedBy !== undefined;
   }
 
   /** If `abandoned`, the holder that died. Its `threadId` is -1 if nothing is remembered of it. */
   get abandonedBy(): ThreadInfo | undefined {
-    return this[GRANT].abandonedBy;
+    return this[OWNERSHIP].abandonedBy;
   }
 
   /** Whether this is still held. */
   get held(): boolean {
-    const { state, lock, epoch } = this[GRANT];
+    const { state, lock, epoch } = this[OWNERSHIP];
     return state === GuardState.HELD && !lock.handle.resetSince(epoch);
   }
 
   /** Releases, unless that has been done. Atomic; waits for no holder. */
   [Symbol.dispose](): void {
-    const grant = this[GRANT];
-    if (grant.state === GuardState.HELD) releaseGrant(grant, grant.weight, GuardState.RELEASED);
-    else grant.state = GuardState.RELEASED;
+    const ownership = this[OWNERSHIP];
+    if (ownership.state === GuardState.HELD)
+      releaseOwnership(ownership, ownership.weight, GuardState.RELEASED);
+    else ownership.state = GuardState.RELEASED;
   }
 }
 
 /** The state of a guard or permit that `method` needs to be held. */
-export function heldGrant(guard: GuardBase, method: string): Grant {
-  const grant = guard[GRANT];
-  if (grant.state !== GuardState.HELD) throw notHeld(grant, method);
-  return grant;
+export function ownershipOf(guard: GuardBase, method: string): Ownership {
+  const ownership = guard[OWNERSHIP];
+  if (ownership.state !== GuardState.HELD) throw notHeld(ownership, method);
+  return ownership;
 }
 
 /** Releases a guard or permit that must be held. */
 export function releaseHeld(guard: GuardBase, method: string): void {
-  const grant = heldGrant(guard, method);
-  releaseGrant(grant, grant.weight, GuardState.RELEASED);
+  const ownership = ownershipOf(guard, method);
+  releaseOwnership(ownership, ownership.weight, GuardState.RELEASED);
 }
 
 function unlocksAtOnce(lock: Lock): boolean {
@@ -99,18 +100,18 @@ function unlocksAtOnce(lock: Lock): boolean {
   }
 }
 
-/** Releases `weight` of a grant that is held, which is then in `state`. */
-export function releaseGrant(grant: Grant, weight: number, state: GuardState): void {
-  // The grant is passed to no function, so that a guard that stays in its caller is optimised away.
-  const { lock, epoch } = grant;
+/** Releases `weight` of what is held, which is then in `state`. */
+export function releaseOwnership(ownership: Ownership, weight: number, state: GuardState): void {
+  // `ownership` is passed to no function, so that a guard that stays in its caller is optimised away.
+  const { lock, epoch } = ownership;
   if ((epoch === lock.handle.epoch && unlocksAtOnce(lock)) || lock.handle.resetSince(epoch)) {
-    grant.state = state;
+    ownership.state = state;
     return;
   }
   const depth = pushCleanup(lock);
   try {
-    grant.state = state;
-    if (state === GuardState.HELD) grant.weight -= weight;
+    ownership.state = state;
+    if (state === GuardState.HELD) ownership.weight -= weight;
     lock.granted -= weight;
     lock.release(weight);
     popCleanup(depth);
@@ -121,7 +122,7 @@ export function releaseGrant(grant: Grant, weight: number, state: GuardState): v
   }
 }
 
-function notHeld({ lock, state }: Grant, method: string): OnecopyError {
+function notHeld({ lock, state }: Ownership, method: string): OnecopyError {
   const why =
     state === GuardState.RELEASED
       ? 'after it was released. Release it once, or let run() or `using` do so'

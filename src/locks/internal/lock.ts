@@ -146,7 +146,7 @@ export abstract class Lock implements Recoverable {
   recover(): void {
     this.queued = this.#blocked.size + this.#queues[Rank.PREFERRED].size + this.#queues[Rank.OTHER].size;
     this.releaseStray();
-    this.#announce();
+    this.#republish();
   }
 
   /** Releases the whole lock if one atomic step will do, which leaves nothing to recover. Returns whether it did. */
@@ -192,7 +192,7 @@ export abstract class Lock implements Recoverable {
     this.queued--;
     // Threads that compete for a busy mutex keep their participants, and so need not compete for the latch too.
     const keepsParticipant = waiter.blocking && waiter.ticket === 0;
-    if (wasShown || (this.queued === 0 && !keepsParticipant)) this.#announce();
+    if (wasShown || (this.queued === 0 && !keepsParticipant)) this.#republish();
     else this.#publishWaiting();
   }
 
@@ -208,7 +208,7 @@ export abstract class Lock implements Recoverable {
     }
   }
 
-  #announce(): void {
+  #republish(): void {
     this.wakeOwn();
     if (this.handle.destroyed || (this.participant === 0 && !this.fair)) return;
     eventuallyWithParticipants(this.handle, this.key, (participants: ParticipantTable): void =>

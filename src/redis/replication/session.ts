@@ -158,7 +158,7 @@ export class ReplicationSession implements SessionContext {
     store.connection.listen(settings.keys.channel, this.pollNow);
     recorder.notePin(state);
     producer?.checkLease();
-    if (!refused) await this.#tidy(state);
+    if (!refused) await this.#cleanUp(state);
     if (this.signal.aborted) return undefined;
     if (!this.#follower.behind) recorder.clear('follow');
     if (producer?.elected === false && state.failures === 0 && state.owner !== '') recorder.clear('load');
@@ -181,7 +181,7 @@ export class ReplicationSession implements SessionContext {
   }
 
   /** Sees to what others have left behind in Redis, or lost from it. */
-  async #tidy(state: State): Promise<void> {
+  async #cleanUp(state: State): Promise<void> {
     const { store, recorder } = this;
     if (this.#produces) {
       if (this.#producing === undefined) await this.#producer?.repairer.inspect();

@@ -25,11 +25,11 @@ export function claim(handle: Handle, kind: ClaimKind): void {
   const claimant = Atomics.load(words, cell + kind);
   if (claimant !== 0 && isAlive(claimant)) return;
   Atomics.store(words, cell + kind, self.token);
-  const rival = Atomics.load(
+  const other = Atomics.load(
     words,
     cell + (kind === Refresh.KEEPING ? Refresh.REPLICATING : Refresh.KEEPING),
   );
-  if (rival === 0 || !probe(rival)) return;
+  if (other === 0 || !probe(other)) return;
   releaseClaim(handle, kind);
   throw new ConflictError(handle.name);
 }

@@ -113,7 +113,7 @@ export class RefreshState {
   /** The file that a live thread loads from, which is `path` if no other thread has named one. */
   proposeFile(path: string): string {
     const own = `${self.token} ${path}`;
-    const rival = (file: string): string | undefined => {
+    const pathOfOther = (file: string): string | undefined => {
       const token = Number.parseInt(file, 10);
       return file === '' || token === self.token || !probe(token)
         ? undefined
@@ -121,10 +121,10 @@ export class RefreshState {
     };
     const [, , file] = this.#notes();
     if (file === own) return path;
-    const other = rival(file);
+    const other = pathOfOther(file);
     if (other !== undefined) return other;
     this.#setFile(file, own);
-    return rival(this.#notes()[2]) ?? path;
+    return pathOfOther(this.#notes()[2]) ?? path;
   }
 
   withdrawFile(): void {

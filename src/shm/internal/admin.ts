@@ -3,8 +3,8 @@ import { closeSync, fstatSync, readdirSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { OnecopyError } from '../../common/errors.js';
 import { FileLock } from '../thread/layout.js';
-import { closeGate, readHeader, removeDoorbells, takeGate } from './gate.js';
 import { checkFolder, openHeapFile, SUFFIX } from './heap-file.js';
+import { readHeader, releaseJoinLock, removeDoorbells, takeJoinLock } from './join-lock.js';
 import { maxBytesIn } from './map-file.js';
 import { requireLibc } from './requirements.js';
 
@@ -45,11 +45,11 @@ export function listHeaps(folder: string): HeapListing[] {
 /** Removes what killed processes left behind, and throws if any process has the heap. */
 export function removeHeap(file: string): void {
   const { libc } = requireLibc();
-  const gate = takeGate(libc, file, false);
-  if (gate === undefined) throw new OnecopyError('ERR_NO_HEAP', undefined, `there is no heap in ${file}.`);
+  const lock = takeJoinLock(libc, file, false);
+  if (lock === undefined) throw new OnecopyError('ERR_NO_HEAP', undefined, `there is no heap in ${file}.`);
   try {
-    readHeader(gate, file);
-    if (libc.isLocked(gate, FileLock.MAPPED)) {
+    readHeader(lock, file);
+    if (libc.isLocked(lock, FileLock.MAPPED)) {
       throw new OnecopyError(
         'ERR_HEAP_IN_USE',
         undefined,
@@ -59,6 +59,6 @@ export function removeHeap(file: string): void {
     removeDoorbells(file);
     unlinkSync(file);
   } finally {
-    closeGate(libc, gate);
+    releaseJoinLock(libc, lock);
   }
 }

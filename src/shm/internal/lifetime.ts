@@ -4,15 +4,15 @@
  * All state is in locks on single bytes of the file, which the kernel releases when their process ends. They are
  * open file description locks (fcntl(2)), so they mean the same in every PID namespace.
  *
- *   GATE      exclusive   held while creating, joining or removing, so those never overlap
+ *   JOIN      exclusive   held while creating, joining or removing, so those never overlap
  *   MAPPED    shared      held by each member, from when the heap is whole until the process has gone
  *   STAYING   shared      the same, but given up when the process starts to exit
  *
- * Under the gate, the file is a live heap if somebody holds MAPPED. Otherwise it is empty, or is what killed members
+ * Under JOIN, the file is a live heap if somebody holds MAPPED. Otherwise it is empty, or is what killed members
  * or a killed creator left, and is replaced. No file is ever truncated, so no mapping loses its pages.
  *
- * A process that exits gives up STAYING under the gate. If nobody is left staying, it waits a moment for the others
- * that are exiting to go, and has the file removed after its own last JavaScript has run. It keeps the gate until
+ * A process that exits gives up STAYING under JOIN. If nobody is left staying, it waits a moment for the others
+ * that are exiting to go, and has the file removed after its own last JavaScript has run. It keeps JOIN until
  * then, so there are never two heaps of one name in use.
  */
 import { closeSync, fstatSync, unlinkSync } from 'node:fs';
@@ -23,12 +23,12 @@ import { isNode } from '../../platform/runtime.js';
 import { Control, FileLock } from '../thread/layout.js';
 import { type Libc, LockKind } from '../thread/libc.js';
 import type { Mapping } from '../thread/mapping.js';
-import { closeGate, pollUntil, readHeader, removeDoorbells, takeGate } from './gate.js';
 import { accessError, openHeapFile } from './heap-file.js';
+import { pollUntil, readHeader, releaseJoinLock, removeDoorbells, takeJoinLock } from './join-lock.js';
 import { createMapped, type Mapped, mapExisting, maxBytesIn } from './map-file.js';
 import { requireLibc, threadModule } from './requirements.js';
 
-/** How long an exiting process waits for the gate, and for others that are exiting. After that it leaves the file. */
+/** How long an exiting process waits for the join lock, and for others that are exiting. After that it leaves the file. */
 const LEAVE_MS: number = 500;
 
 const START_AFRESH: string =
@@ -43,11 +43,11 @@ interface OpenHeap {
 export function openHeap(file: string, maxBytes: number | undefined, create: boolean): OpenHeap {
   const { libc, koffi } = requireLibc();
   for (;;) {
-    const gate = takeGate(libc, file, create);
-    if (gate === undefined) throw notInUse(file);
+    const lock = takeJoinLock(libc, file, create);
+    if (lock === undefined) throw notInUse(file);
     try {
-      const header = readHeader(gate, file);
-      if (header !== undefined && libc.isLocked(gate, FileLock.MAPPED)) {
+      const header = readHeader(lock, file);
+      if (header !== undefined && libc.isLocked(lock, FileLock.MAPPED)) {
         checkAgreement(file, header, maxBytes);
         return join(libc, koffi, file, (fd: number): Mapped => mapExisting(libc, fd, maxBytesIn(header)));
       }
@@ -63,7 +63,7 @@ export function openHeap(file: string, maxBytes: number | undefined, create: boo
         if (created === undefined) unlinkSync(file);
       }
     } finally {
-      closeGate(libc, gate);
+      releaseJoinLock(libc, lock);
     }
   }
 }
@@ -93,9 +93,9 @@ function checkAgreement(file: string, header: Uint32Array, maxBytes: number | un
   }
 }
 
-/** Needs the gate. */
+/** Needs the join lock. */
 function join(libc: Libc, koffi: string, file: string, map: (fd: number) => Mapped): OpenHeap {
-  // A mapping keeps its descriptor's locks for as long as it lasts, so this is not the gate's descriptor.
+  // A mapping keeps its descriptor's locks for as long as it lasts, so this is not the join lock's.
   const fd = openHeapFile(file, false);
   if (fd === undefined) throw accessError(file, 'was removed while this process was opening it.');
   try {
@@ -115,15 +115,15 @@ function join(libc: Libc, koffi: string, file: string, map: (fd: number) => Mapp
 
 function leave(libc: Libc, { file, fd, ino }: Mapping): void {
   try {
-    const gate = takeGate(libc, file, false, LEAVE_MS);
-    if (gate === undefined) return;
+    const lock = takeJoinLock(libc, file, false, LEAVE_MS);
+    if (lock === undefined) return;
     libc.unlock(fd, FileLock.STAYING);
     const isLast =
-      fstatSync(gate, { bigint: true }).ino === ino &&
+      fstatSync(lock, { bigint: true }).ino === ino &&
       !libc.isLocked(fd, FileLock.STAYING) &&
       pollUntil(libc, LEAVE_MS, (): boolean => !libc.isLocked(fd, FileLock.MAPPED));
     if (!isLast) {
-      closeGate(libc, gate);
+      releaseJoinLock(libc, lock);
       return;
     }
     removeDoorbells(file);

@@ -45,7 +45,7 @@ export const enum Member {
 
 /** The bytes of the file that are locked. See internal/lifetime.ts and membership.ts. */
 export const enum FileLock {
-  GATE = 0,
+  JOIN = 0,
   MAPPED = 1,
   STAYING = 2,
   /** One for each record from here on. */

@@ -1,4 +1,4 @@
-// Redis loses data, time or patience in ways that must not leave a process stale for good.
+// Redis loses data, time or connections in ways that must not leave a process stale for good.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { rows, startFleet, watchedClient } from '../support/fleet.js';

@@ -11,7 +11,7 @@ export interface Account {
   owner: { name: string; address?: { city: string } | null };
   place: [lon: number, lat: number];
   limits: Record<string, number>;
-  seats: Map<string, { admin: boolean }>;
+  members: Map<string, { admin: boolean }>;
   flags: Set<string>;
   since: Date;
   avatar: Uint8Array;

@@ -30,9 +30,9 @@ account.place[0] = 0;
 // @ts-expect-error
 account.limits.users = 1;
 // @ts-expect-error
-account.seats.clear();
+account.members.clear();
 // @ts-expect-error
-for (const seat of account.seats.values()) seat.admin = true;
+for (const member of account.members.values()) member.admin = true;
 // @ts-expect-error
 account.flags.add('new');
 // @ts-expect-error

@@ -9,7 +9,7 @@ typeOf(account.getIn(['owner', 'name'])).is<string>();
 typeOf(account.getIn(['owner', 'address', 'city'])).is<string | undefined>();
 typeOf(account.getIn(['place', 1])).is<number>();
 typeOf(account.getIn(['limits', 'users'])).is<number | undefined>();
-typeOf(account.getIn(['seats', 'ada', 'admin'])).is<boolean | undefined>();
+typeOf(account.getIn(['members', 'ada', 'admin'])).is<boolean | undefined>();
 typeOf(account.getIn(['avatar', 0])).is<number | undefined>();
 typeOf(account.getIn(['payment', 'kind'])).is<'card' | 'invoice'>();
 typeOf(account.getIn(['payment', 'days'])).is<number | undefined>();
@@ -41,7 +41,7 @@ account.getIn(['tags', 'length']);
 // @ts-expect-error
 account.getIn(['place', 2]);
 // @ts-expect-error
-account.getIn(['seats', 'ada', 'owner']);
+account.getIn(['members', 'ada', 'owner']);
 // @ts-expect-error
 account.getIn(['flags', 0]);
 // @ts-expect-error

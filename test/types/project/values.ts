@@ -14,7 +14,7 @@ typeOf(account.since).is<ReadonlyDate>();
 accounts.set('a', { ...account, since: readonly });
 
 const copy: Account = thaw(account);
-thaw(account).seats.get('a')?.admin.valueOf();
+thaw(account).members.get('a')?.admin.valueOf();
 thaw(account).since.setTime(thaw(account).tags.push('new'));
 typeOf(thaw<Account>(account)).is<Account>();
 typeOf(thaw(account.place)).is<[lon: number, lat: number]>();

@@ -35,7 +35,7 @@ interface Candidate extends Dialect {
   readonly width: number;
   /** How many rows, from the header on, are as wide as it, and how many are not. */
   readonly fitting: number;
-  readonly misfits: number;
+  readonly mismatches: number;
   /** The header was chosen by its place alone, and looks like data. */
   readonly doubtful: boolean;
 }
@@ -100,17 +100,17 @@ function candidate(
   const aligned = commented && delimiter === '\t' && widest < cells.length && widest <= filled(header);
   const width = aligned ? filled(header) : cells.length;
   const fitting = 1 + below.filter((row: Row): boolean => row.cells.length === width).length;
-  const misfits = table.length - fitting;
+  const mismatches = table.length - fitting;
   const guessed = byShape && !commented && header !== rows[0];
   const pad = context.options.shortRows === 'pad';
   const padded = below.filter(
     (row: Row): boolean => pad && row.cells.length > 1 && row.cells.length < width,
   ).length;
   // One column, with the separator in a few of its cells.
-  if (guessed && misfits - padded >= fitting + padded)
+  if (guessed && mismatches - padded >= fitting + padded)
     return candidate(context, [delimiter, rows], rows[0], false);
   const doubtful = guessed && (cells.some(looksNumeric) || table.length === 1);
-  return { delimiter, line, found: true, aligned, table, width, fitting, misfits, doubtful };
+  return { delimiter, line, found: true, aligned, table, width, fitting, mismatches, doubtful };
 }
 
 /** Below zero if `a` is the better reading. */
@@ -119,7 +119,7 @@ function compare(a: Candidate, b: Candidate): number {
     Number(c.width > 1),
     Number(!c.doubtful),
     c.fitting,
-    -c.misfits,
+    -c.mismatches,
     // Tabs hardly ever occur inside cells.
     Number(c.delimiter === '\t'),
     c.width,

@@ -22,7 +22,7 @@ test('a fleet works over TLS with client certificates, and refuses a server it d
   const args = ['--tls-cert-file', cert, '--tls-key-file', key, '--tls-ca-cert-file', cert];
   const fleet = await startFleet(t, { serverOptions: { password: 'secret', tls: { args, client: tls } } });
   const first = fleet.set(rows(5000));
-  const [producer, follower, wary] = await Promise.all([
+  const [producer, follower, untrusting] = await Promise.all([
     fleet.producer({ tls }),
     fleet.follower({ tls, poll: 3_600_000 }),
     fleet.follower(),
@@ -31,8 +31,8 @@ test('a fleet works over TLS with client certificates, and refuses a server it d
   const second = fleet.set(first.slice(1));
   await producer.refresh();
   await follower.serves(second);
-  assert.match(await wary.reports('ERR_REDIS_UNAVAILABLE'), /self.signed certificate/);
-  assert.deepEqual(await wary.contents(), []);
+  assert.match(await untrusting.reports('ERR_REDIS_UNAVAILABLE'), /self.signed certificate/);
+  assert.deepEqual(await untrusting.contents(), []);
   assert.match(
     (await fleet.cli('status', '--ca', cert, '--cert', cert, '--key', key)).stdout,
     /Serving +version 2/,

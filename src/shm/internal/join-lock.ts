@@ -6,7 +6,7 @@ import { Control, FileLock } from '../thread/layout.js';
 import { type Libc, LockKind } from '../thread/libc.js';
 import { accessError, openHeapFile } from './heap-file.js';
 
-const GATE_TIMEOUT_MS: number = 30_000;
+const TIMEOUT_MS: number = 30_000;
 
 /** Blocks until `isDone` says so, which it returns, or for `ms`. */
 export function pollUntil(libc: Libc, ms: number, isDone: () => boolean): boolean {
@@ -18,21 +18,21 @@ export function pollUntil(libc: Libc, ms: number, isDone: () => boolean): boolea
 }
 
 /**
- * Opens the file that has this name and takes its gate. Returns the descriptor for `closeGate`, or `undefined` if
+ * Opens the file that has this name and takes its join lock. Returns the descriptor for `releaseJoinLock`, or `undefined` if
  * there is no file and `create` is not set.
  */
-export function takeGate(
+export function takeJoinLock(
   libc: Libc,
   file: string,
   create: boolean,
-  timeout: number = GATE_TIMEOUT_MS,
+  timeout: number = TIMEOUT_MS,
 ): number | undefined {
   for (;;) {
     const fd = openHeapFile(file, create);
     if (fd === undefined) return undefined;
     let taken = false;
     try {
-      if (!pollUntil(libc, timeout, (): boolean => libc.tryLock(fd, FileLock.GATE, LockKind.EXCLUSIVE))) {
+      if (!pollUntil(libc, timeout, (): boolean => libc.tryLock(fd, FileLock.JOIN, LockKind.EXCLUSIVE))) {
         throw new OnecopyError(
           'ERR_HEAP_BUSY',
           undefined,
@@ -40,25 +40,25 @@ export function takeGate(
             'probably stopped or in a debugger: let it continue, or kill it.',
         );
       }
-      // The gate's last holder may have removed the file.
+      // The lock's last holder may have removed the file.
       taken = fstatSync(fd).nlink !== 0;
       if (taken) return fd;
     } finally {
-      if (!taken) closeGate(libc, fd);
+      if (!taken) releaseJoinLock(libc, fd);
     }
   }
 }
 
-export function closeGate(libc: Libc, gate: number): void {
+export function releaseJoinLock(libc: Libc, fd: number): void {
   // Closing alone would leave the lock with a child that another thread has forked and that has yet to exec.
-  libc.unlock(gate, FileLock.GATE);
-  closeSync(gate);
+  libc.unlock(fd, FileLock.JOIN);
+  closeSync(fd);
 }
 
 /** The start of the control area, or `undefined` if the file is empty. Throws if the file is no heap. */
-export function readHeader(gate: number, file: string): Uint32Array | undefined {
+export function readHeader(fd: number, file: string): Uint32Array | undefined {
   const header = new Uint32Array(Control.HEADER_WORDS);
-  if (readSync(gate, header, 0, header.byteLength, 0) === 0) return undefined;
+  if (readSync(fd, header, 0, header.byteLength, 0) === 0) return undefined;
   if (header[Control.MAGIC] === Control.MAGIC_VALUE) return header;
   throw accessError(file, 'exists and is not a heap. Move it away, or choose another name or dir.');
 }
