@@ -1,7 +1,8 @@
+import { MOST_SHOWN } from '../common/preview.js';
 import { HANDLE, SharedObject } from '../heap/objects/shared-object.js';
 import { checkNoSurplus } from '../locks/internal/surplus.js';
 import type { DeepReadonly, Storable } from '../values/types.js';
-import { checkIndex, lengthSetting, SHOWN } from './internal/atomic-number-array.js';
+import { checkIndex, lengthSetting } from './internal/atomic-number-array.js';
 import { ReferenceTable, tableSpec } from './internal/reference-table.js';
 
 /** An element as it reads back. Each is `undefined` until it is first set. */
@@ -67,6 +68,6 @@ export class AtomicReferenceArray<T = unknown> extends SharedObject {
 
   /** @internal */
   protected contents(): unknown {
-    return this.#first(Math.min(this.length, SHOWN));
+    return this.#first(Math.min(this.length, MOST_SHOWN));
   }
 }

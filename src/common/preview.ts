@@ -1,3 +1,4 @@
+/** How many elements `console.log` reads. */
 export const MOST_SHOWN: number = 100;
 
 /** A `Map` or `Set` for `console.log`: all of a small collection, or the start of a large one and its size. */

@@ -1,3 +1,4 @@
+/** A heap verifier: it recounts references by tracing from the roots, and checks the arena and the bins against that. */
 import { CorruptionError, flushAllCaches } from './alloc/blocks.js';
 import { binOf } from './alloc/free-space.js';
 import { joinHeap } from './attach.js';

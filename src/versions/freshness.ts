@@ -1,3 +1,4 @@
+/** Validation by sequence number: a thread's private copy is good while `Versioned.SEQUENCE` stands (see version.ts). */
 import { ints, racyWords } from '../heap/memory.js';
 import type { Handle } from '../heap/objects/handle.js';
 import { Versioned, versionOf, wrapsOf } from './version.js';

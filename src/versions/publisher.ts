@@ -50,12 +50,9 @@ export function snapshotPublisher<View>(
       const pending = await build(source, options);
       return staged(pending, <R>(fn: (next: View, previous: View) => R): R => {
         setNumber(pending.alive(), versionOf(handle) + 1);
-        const compare = (next: PinnedVersion): R =>
-          PinnedVersion.during(
-            handle,
-            (previous: PinnedVersion): R => fn(new View(next), new View(previous)),
-          );
-        return PinnedVersion.during(handle, compare, pending.ref);
+        return PinnedVersion.comparing(handle, pending.ref, (next, previous) =>
+          fn(new View(next), new View(previous)),
+        );
       });
     },
   };

@@ -1,13 +1,12 @@
 import { checkInteger } from '../../common/checks.js';
 import { describe, InvalidArgumentError } from '../../common/errors.js';
+import { MOST_SHOWN } from '../../common/preview.js';
 import { HANDLE, SharedObject } from '../../heap/objects/shared-object.js';
 import { updateScalar, wordToWrite } from './atomic-scalar.js';
 import { AtomicCell } from './contention.js';
 import type { Numeric } from './scalars.js';
 
 const MAX_LENGTH: number = 2 ** 27;
-/** How many elements `console.log` reads. */
-export const SHOWN: number = 100;
 
 /** What the openers of an array must agree on. */
 export function lengthSetting(name: string, length: number): string {
@@ -127,6 +126,6 @@ export abstract class AtomicNumberArray<T> extends SharedObject {
 
   /** @internal */
   protected contents(): unknown {
-    return this.#first(Math.min(this.length, SHOWN));
+    return this.#first(Math.min(this.length, MOST_SHOWN));
   }
 }

@@ -1,5 +1,6 @@
 /**
- * Ends asynchronous loads that wait for each other, and never fails a call that would have finished.
+ * Deadlock detection by path pushing in a distributed wait-for graph. It ends asynchronous loads that wait for each
+ * other, and never fails a call that would have finished.
  *
  * The wait-for graph has an edge from a load to each flight that a call in its async context is waiting for. Such an
  * edge is only a suspicion: the loader may not await that call (a prefetch), or the call may merely have inherited
@@ -13,18 +14,18 @@
  * comes up through every loader to the first call. If any was not, the trial ends with a value. All along, each call
  * goes on following its flight, and takes whichever comes first.
  */
-import { readBack } from '../../collections/internal/compute.js';
+
 import { describe, HeapFullError, OnecopyError } from '../../common/errors.js';
 import type { Ref } from '../../heap/layout.js';
 import { loadRef, wordOf, words } from '../../heap/memory.js';
 import { retireLater } from '../../heap/reclaim/limbo.js';
-import { beginRead, endRead, write } from '../../heap/reclaim/sections.js';
+import { inReadSection, write } from '../../heap/reclaim/sections.js';
 import { onDetach, self } from '../../heap/self.js';
 import { StalledError } from '../../heap/wait/backoff.js';
 import { host } from '../../platform/host.js';
 import { decode } from '../../values/decode.js';
 import { encode } from '../../values/encode.js';
-import { storeValue, valueIn } from '../../values/value-block.js';
+import { readBack, storeValue, valueIn } from '../../values/value-block.js';
 import { Flight } from '../store/layout.js';
 import type { LoadRequest } from '../store/thread-state.js';
 import { fieldOf, ownerOf } from './flights.js';
@@ -75,13 +76,10 @@ function leaderAround(request: LoadRequest): LoadRequest | undefined {
 /** What another thread's flight leads to, or `undefined` if it waits for nothing. */
 function publishedFor(flight: Ref): readonly Ref[] | undefined {
   if (ownerOf(flight) === self.token) return undefined;
-  beginRead();
-  try {
+  return inReadSection((): Ref[] | undefined => {
     const list = loadRef(wordOf(flight) + Flight.AWAITS);
     return list === 0 ? undefined : (decode(valueIn(list)) as Ref[]);
-  } finally {
-    endRead();
-  }
+  });
 }
 
 /** The edges that start in this thread, from the calls that have waited for a round. */
@@ -157,10 +155,9 @@ function conclude(request: LoadRequest, flight: Ref, outcome: Outcome): void {
   if (!follows(request, flight)) return;
   try {
     // Each caller gets a frozen copy of its own, as from a flight.
-    const encoded = 'value' in outcome ? encode(request.cache.name, outcome.value) : undefined;
-    request.trialOutcome = encoded
-      ? { value: write(request.cache.name, (): unknown => readBack(encoded)) }
-      : outcome;
+    const { name } = request.cache;
+    request.trialOutcome =
+      'value' in outcome ? { value: readBack(name, encode(name, outcome.value)) } : outcome;
   } catch (error) {
     request.trialOutcome = { error };
   }

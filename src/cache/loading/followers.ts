@@ -9,11 +9,12 @@
  * One timer for all caches watches the other threads that are followed, each once: whether it has died, and whether
  * its event loop has stopped.
  */
+
 import { allocateReserved, retain, scoped } from '../../heap/alloc/blocks.js';
 import type { Ref, Token } from '../../heap/layout.js';
 import { loadRef, wordOf, words } from '../../heap/memory.js';
 import { retireLater } from '../../heap/reclaim/limbo.js';
-import { beginRead, endRead, write } from '../../heap/reclaim/sections.js';
+import { inReadSection, write } from '../../heap/reclaim/sections.js';
 import { onDetach, self } from '../../heap/self.js';
 import { probe, slotNumberOf } from '../../heap/threads/registry.js';
 import { silenceOf } from '../../heap/wait/doorbell.js';
@@ -96,16 +97,9 @@ function addWaker(cache: CacheThreadState, flight: Ref): void {
 }
 
 function hasWakers(cache: CacheThreadState): boolean {
-  beginRead();
-  try {
-    // The read buffer is freed with the cache.
-    return (
-      loadRef(cache.handle.cell() + Cache.READ_BUFFERS) !== 0 &&
-      loadRef(cache.buffer + ReadBuffer.INBOX) !== 0
-    );
-  } finally {
-    endRead();
-  }
+  // The read buffer is freed with the cache.
+  const exists = (): boolean => loadRef(cache.handle.cell() + Cache.READ_BUFFERS) !== 0;
+  return inReadSection((): boolean => exists() && loadRef(cache.buffer + ReadBuffer.INBOX) !== 0);
 }
 
 function readInbox(cache: CacheThreadState, inbox: Inbox): undefined {

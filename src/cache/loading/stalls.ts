@@ -1,7 +1,9 @@
 /**
- * When a load may be overtaken. An asynchronous load needs its thread's event loop, which may never turn again: an
- * idle pool worker's does not. Pings show whether it turns (see the heap's doorbell.ts), so a load that is merely
- * slow is never overtaken, and neither is a loader that is still on its thread's stack.
+ * When a load may be overtaken: a heartbeat failure detector for event loops, whose timeouts back off.
+ *
+ * An asynchronous load needs its thread's event loop, which may never turn again: an idle pool worker's does not.
+ * Pings show whether it turns (see the heap's doorbell.ts), so a load that is merely slow is never overtaken, and
+ * neither is a loader that is still on its thread's stack.
  *
  * Overtaking costs a second load, and is never unsafe. The times grow with each load that is overtaken, so that
  * threads cannot overtake each other for ever.

@@ -1,3 +1,4 @@
+/** A linearizability checker: a backtracking search for a linearization, after Wing and Gong. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Span } from '../runtime/messages.js';
 
@@ -5,8 +6,6 @@ import type { Span } from '../runtime/messages.js';
 export type Effect = (model: unknown) => unknown;
 
 /**
- * A backtracking search for a linearization, after Wing and Gong.
- *
  * Whether some order of the calls gives the same results in the model, and keeps each call after those that
  * returned before it began. A call that never returned may have any one of its effects at any later time, or none.
  *

@@ -1,4 +1,5 @@
 /** What `onecopy heap status` finds. Its parts are read one after another, while the heap's members run. */
+
 import { describeSettings } from '../../cache/options.js';
 import { loadSettings } from '../../cache/store/settings.js';
 import { OnecopyError } from '../../common/errors.js';
@@ -6,7 +7,7 @@ import { Slot, type Token } from '../../heap/layout.js';
 import { words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { measureObjects, type ObjectStats } from '../../heap/objects/measure.js';
-import { beginRead, endRead } from '../../heap/reclaim/sections.js';
+import { inReadSection } from '../../heap/reclaim/sections.js';
 import { self } from '../../heap/self.js';
 import { type HeapUsage, heapUsage } from '../../heap/stats.js';
 import {
@@ -86,13 +87,10 @@ function members(): Member[] {
 function lockUsers(handle: Handle): Pick<ObjectStatus, 'holders' | 'waiters'> {
   const named = ({ token, ...rest }: LockUser): LockHolder => ({ ...threadOf(token), ...rest });
   const cell = handle.cell();
-  beginRead();
-  try {
+  return inReadSection((): Pick<ObjectStatus, 'holders' | 'waiters'> => {
     const status = lockStatus(cell, handle.label.kind);
     return status ? { holders: status.holders.map(named), waiters: status.waiters.map(named) } : {};
-  } finally {
-    endRead();
-  }
+  });
 }
 
 function refresherOf(handle: Handle): RefresherStatus | undefined {

@@ -1,4 +1,5 @@
 /** What `onecopy heap get` reads. It takes no lock of an object's, and counts as no use of a cache. */
+
 import { readValue } from '../../cache/store/entry.js';
 import { Cache } from '../../cache/store/layout.js';
 import { contains, previewOf } from '../../cache/store/lookup.js';
@@ -6,7 +7,7 @@ import { find, stage } from '../../cache/store/table.js';
 import { CacheThreadState } from '../../cache/store/thread-state.js';
 import { describe, OnecopyError } from '../../common/errors.js';
 import type { Handle } from '../../heap/objects/handle.js';
-import { beginRead, endRead } from '../../heap/reclaim/sections.js';
+import { inReadSection } from '../../heap/reclaim/sections.js';
 import * as library from '../../index.js';
 import { keepingStored } from '../../values/classes.js';
 import type { Key } from '../../values/types.js';
@@ -36,13 +37,10 @@ class CacheViewer extends CacheThreadState {
   peek(key: Key): ReturnType<Lookup> {
     if (!contains(this, key)) return undefined;
     const [cell, hash] = [this.cell(), stage(this.name, key)];
-    beginRead();
-    try {
+    return inReadSection((): ReturnType<Lookup> => {
       const entry = find(cell + Cache.ENTRIES, hash);
       return entry === 0 ? undefined : { value: readValue(entry) };
-    } finally {
-      endRead();
-    }
+    });
   }
 }
 

@@ -1,5 +1,6 @@
 /**
- * A key lock keeps other writers off one key while its owner runs a callback, outside any section.
+ * Key locks, as in a database's lock table with a queue of requests for each row. One keeps other writers off a
+ * key while its owner runs a callback, outside any section.
  *
  *   first link ──▶ | header | NEXT | OWNER | key | ──▶ ...
  *

@@ -1,5 +1,5 @@
 /**
- * A few spaced attempts before a thread goes to sleep, which would cost its partner a system call.
+ * Spin-then-park: a few spaced attempts before a thread goes to sleep, which would cost its partner a system call.
  *
  * The pauses touch no shared memory. A thread that polled without them would pull each cache line away from its
  * partner between one item and the next, and halve the pace of both; with them, items pass in small batches.

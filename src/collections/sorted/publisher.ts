@@ -29,14 +29,10 @@ export function treePublisher<View>(
       const builder = new TreeBuilder(handle, items);
       const root = await buildAsync(handle.name, items, source, builder, options);
       return {
-        compare<R>(fn: (next: View, previous: View) => R): R {
-          const compare = (next: PinnedVersion): R =>
-            PinnedVersion.during(
-              handle,
-              (previous: PinnedVersion): R => fn(new View(handle, next), new View(handle, previous)),
-            );
-          return PinnedVersion.during(handle, compare, root);
-        },
+        compare: (fn) =>
+          PinnedVersion.comparing(handle, root, (next, previous) =>
+            fn(new View(handle, next), new View(handle, previous)),
+          ),
         publish(): number {
           try {
             return publishTree(handle, root);

@@ -114,7 +114,7 @@ export function removeCell(name: string, at: number): void {
   if (capacity > smallest() && words[counters + Counter.LIVE] < capacity / 8) resize(tryAllocateReserved);
 }
 
-function resize(allocator: (length: number, refs: number) => Ref): void {
+function resize(allocator: typeof allocate): void {
   const capacity = Math.max(smallest(), 2 * (listCells().length + 1));
   const ref = allocator(Block.BODY + 2 * capacity + Counter.WORDS, capacity);
   if (ref === 0) return;

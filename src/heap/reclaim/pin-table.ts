@@ -1,3 +1,4 @@
+/** Where hazard pointers (pins.ts) are published, and the scan of them that comes before anything is freed. */
 import { Block, type Ref, Slot, ThreadState } from '../layout.js';
 import { loadRef, wordOf, words } from '../memory.js';
 import { slotsEnd, threadSlotAt } from '../threads/registry.js';

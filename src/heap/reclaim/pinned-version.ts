@@ -69,6 +69,13 @@ export class PinnedVersion {
     });
   }
 
+  /** As `during`, for both `held` and the current version. */
+  static comparing<R>(handle: Handle, held: Ref, use: (next: PinnedVersion, current: PinnedVersion) => R): R {
+    const withCurrent = (next: PinnedVersion): R =>
+      PinnedVersion.during(handle, (current: PinnedVersion): R => use(next, current));
+    return PinnedVersion.during(handle, withCurrent, held);
+  }
+
   /** The version's first word. Throws once it is released, or its object is destroyed. */
   at(): number {
     if (this.#pin.hazard === undefined) {

@@ -39,6 +39,16 @@ export function endRead(): void {
   Atomics.store(ints, self.slot + Slot.STATE, 0);
 }
 
+/** Runs `step` in a read section. A hot path pairs the two functions above itself, and makes no closure. */
+export function inReadSection<R>(step: () => R): R {
+  beginRead();
+  try {
+    return step();
+  } finally {
+    endRead();
+  }
+}
+
 /**
  * Runs `step` in a write section. If an allocation finds no room, `step` is unwound and run again after room
  * has been made, so it must allocate all it needs before it changes anything, in the heap or outside it.

@@ -1,5 +1,6 @@
 /**
- * How other threads wake this thread's event loop: one word in its slot, however many things it waits for.
+ * How other threads wake this thread's event loop: one word in its slot, however many things it waits for. It is a
+ * doorbell with coalescing, as libuv's `uv_async_t` is.
  *
  * A ringer sets a bit of `Slot.DOORBELL`, which says roughly which signal word it raised, and wakes the owner if the
  * word was 0. The owner answers by exchanging the word for 0. So a thread whose event loop has stopped, as an idle

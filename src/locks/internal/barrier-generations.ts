@@ -1,5 +1,5 @@
 /**
- * The generations of a `CyclicBarrier`: one for each time that its parties meet, as in Java's class of that name.
+ * A centralized barrier with generations: one for each time that its parties meet, as in Java's `CyclicBarrier`.
  *
  *   LockHeader.STATE: | generation number | how the last generation ended |
  *

@@ -14,7 +14,6 @@
 import { Cell, type Token } from '../../heap/layout.js';
 import { ints } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
-import { probeIfShared } from '../../heap/threads/registry.js';
 import { answerPings, isResponsive } from '../../heap/wait/doorbell.js';
 import { Queue, type Waiter } from '../../heap/wait/queue.js';
 import { raise } from '../../heap/wait/signal.js';
@@ -25,6 +24,7 @@ import {
   isOlder,
   Participant,
   type ParticipantTable,
+  reportParticipants,
   tokenOf,
   withParticipants,
 } from './participants.js';
@@ -80,8 +80,7 @@ export function unnotifiedCountOf(participant: number): number {
 }
 
 export function countWaiting(handle: Handle): number {
-  probeIfShared();
-  return withParticipants(handle, undefined, ({ live }: ParticipantTable): number =>
+  return reportParticipants(handle, undefined, ({ live }: ParticipantTable): number =>
     live.reduce((sum: number, participant: number): number => sum + unnotifiedCountOf(participant), 0),
   );
 }

@@ -1,5 +1,5 @@
 /**
- * A lock with a capacity, for `Semaphore`, `ReadWriteLock` and each key of a `KeyedMutex`.
+ * A weighted semaphore with first-come, first-served tickets, for `Semaphore`, `ReadWriteLock` and each key of a `KeyedMutex`.
  *
  * There is no count of what is free. Each participant has the count that its thread holds, and a waiter fits if the
  * live participants' counts leave room for it. So one store takes or releases, and a death releases by itself. A dead
@@ -15,7 +15,6 @@
 import type { Token } from '../../heap/layout.js';
 import { ints, tiny, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
-import { probeIfShared } from '../../heap/threads/registry.js';
 import type { Key } from '../../values/types.js';
 import { type Blockers, Lock, type LockMode, type LockWaiter, Outcome, Rank } from './lock.js';
 import {
@@ -25,6 +24,7 @@ import {
   Participant,
   type ParticipantTable,
   Policy,
+  reportParticipants,
   tokenOf,
   withParticipants,
 } from './participants.js';
@@ -74,8 +74,7 @@ export class CountedLock extends Lock {
 
   /** The weight that live threads hold. */
   get inUse(): number {
-    probeIfShared();
-    return withParticipants(this.handle, this.key, (participants: ParticipantTable): number =>
+    return reportParticipants(this.handle, this.key, (participants: ParticipantTable): number =>
       this.#inUse(participants),
     );
   }

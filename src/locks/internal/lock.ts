@@ -14,8 +14,7 @@ import type { Recoverable } from '../../heap/interruption.js';
 import { Cell, type Token } from '../../heap/layout.js';
 import { ints, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
-import { beginRead, endRead } from '../../heap/reclaim/sections.js';
-import { probeIfShared } from '../../heap/threads/registry.js';
+import { inReadSection } from '../../heap/reclaim/sections.js';
 import { answerPings, isResponsive } from '../../heap/wait/doorbell.js';
 import { Queue, Waiter } from '../../heap/wait/queue.js';
 import { raise } from '../../heap/wait/signal.js';
@@ -28,8 +27,8 @@ import {
   isOlder,
   Participant,
   type ParticipantTable,
+  reportParticipants,
   tokenOf,
-  withParticipants,
 } from './participants.js';
 
 export const enum Outcome {
@@ -135,8 +134,7 @@ export abstract class Lock implements Recoverable {
 
   /** How many calls are waiting, in all threads. */
   get waiting(): number {
-    probeIfShared();
-    return withParticipants(this.handle, this.key, ({ live }: ParticipantTable): number => {
+    return reportParticipants(this.handle, this.key, ({ live }: ParticipantTable): number => {
       let sum = this.queued;
       for (const other of live) if (other !== this.participant) sum += waitingCountOf(other);
       return sum;
@@ -198,14 +196,11 @@ export abstract class Lock implements Recoverable {
 
   #publishWaiting(): void {
     if (this.participant === 0) return;
-    beginRead();
-    try {
+    inReadSection((): void => {
       // destroy() sets the flag before it retires the participant, which then lasts as long as the section.
       if (Atomics.load(words, this.handle.at + Cell.DESTROYED) !== 0) return;
       Atomics.store(ints, this.participant + Place.WAITING, this.queued);
-    } finally {
-      endRead();
-    }
+    });
   }
 
   #republish(): void {

@@ -25,7 +25,7 @@ import { retireLater } from '../../heap/reclaim/limbo.js';
 import { write } from '../../heap/reclaim/sections.js';
 import { self } from '../../heap/self.js';
 import { latch } from '../../heap/threads/latch.js';
-import { isAlive } from '../../heap/threads/registry.js';
+import { isAlive, probeIfShared } from '../../heap/threads/registry.js';
 import { StalledError } from '../../heap/wait/backoff.js';
 import { POLL_INTERVAL_MS } from '../../heap/wait/wait.js';
 import { host } from '../../platform/host.js';
@@ -73,8 +73,6 @@ const enum Counter {
   WORDS = 2,
 }
 
-type Allocator = (length: number, refs: number) => Ref;
-
 const MIN_CAPACITY: number = 4;
 
 export function tokenOf(participant: number): Token {
@@ -99,7 +97,7 @@ export class ParticipantTable {
   /** Those whose owners died with a held count. */
   readonly dead: number[] = [];
   readonly #hash: number;
-  readonly #allocator: Allocator;
+  readonly #allocator: typeof allocate;
   #capacity: number = 0;
   #slots: number = 0;
   #hashes: number = 0;
@@ -179,7 +177,7 @@ export class ParticipantTable {
   }
 
   /** Moves to a table of the right size for its participants and `extra` more, or to none. */
-  #rebuild(extra: number, allocator: Allocator): void {
+  #rebuild(extra: number, allocator: typeof allocate): void {
     const [slots, hashes] = [this.#slots, this.#hashes];
     const kept: number[] = [];
     for (let i = 0; i < this.#capacity; i++) {
@@ -217,6 +215,16 @@ export function withParticipants<R>(
     latch(cell + LockHeader.LATCH);
     return step(new ParticipantTable(handle, cell, hash, key !== undefined));
   });
+}
+
+/** As `withParticipants`, for a report of holders or waiters, which must not count a process that was killed. */
+export function reportParticipants(
+  handle: Handle,
+  key: Key | undefined,
+  count: (participants: ParticipantTable) => number,
+): number {
+  probeIfShared();
+  return withParticipants(handle, key, count);
 }
 
 /**

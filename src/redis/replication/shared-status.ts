@@ -12,7 +12,7 @@ import { loadRef, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { readTexts, writeTexts } from '../../heap/objects/texts.js';
 import { retire } from '../../heap/reclaim/limbo.js';
-import { beginRead, endRead, writeToFree } from '../../heap/reclaim/sections.js';
+import { inReadSection, writeToFree } from '../../heap/reclaim/sections.js';
 import { raise } from '../../heap/wait/signal.js';
 import { Refresh } from '../../refresh/internal/layout.js';
 import type { StoredManifest } from '../format/manifest.js';
@@ -103,13 +103,10 @@ export class SharedStatus {
 
   read(): StatusRecord {
     const index = this.#handle.cell() + Refresh.STATUS;
-    beginRead();
-    try {
+    return inReadSection((): StatusRecord => {
       const ref = loadRef(index);
       return ref === 0 ? { ...BLANK } : JSON.parse(readTexts(ref, 1)[0]);
-    } finally {
-      endRead();
-    }
+    });
   }
 
   /** Uses the heap's reserve, since a full heap is one of the things to report. */

@@ -1,5 +1,6 @@
 /**
  * Keeps `keepFresh` and `replicate` off one object at the same time, where each would undo the other's work.
+ * It is the flag handshake of Dekker's algorithm, with a refusal in place of the wait.
  *
  * Each has a word that names one of the threads running it. A thread stores its token and then reads the other
  * word, so of two that start together at least one is refused. When the named thread stops or dies, those that

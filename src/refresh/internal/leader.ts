@@ -1,5 +1,6 @@
 /**
- * Which thread has first go at the next load. This is only a preference: the lock is what excludes.
+ * Leader election by compare-exchange: which thread has first go at the next load. This is only a preference: the
+ * lock is what excludes.
  *
  * Keeping to one thread keeps its connections and compiled code warm. A main thread is preferred to any
  * worker, because pools block their idle workers, which would suspend a load that one had begun.

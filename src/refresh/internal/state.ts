@@ -15,7 +15,7 @@ import { loadRef, longs, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { readTexts, writeTexts } from '../../heap/objects/texts.js';
 import { retire } from '../../heap/reclaim/limbo.js';
-import { beginRead, endRead, writeToFree } from '../../heap/reclaim/sections.js';
+import { inReadSection, writeToFree } from '../../heap/reclaim/sections.js';
 import { self } from '../../heap/self.js';
 import { probe } from '../../heap/threads/registry.js';
 import { raise } from '../../heap/wait/signal.js';
@@ -200,12 +200,7 @@ export class RefreshState {
 
   #read<R>(field: Texts, read: (ref: Ref) => R): R {
     const index = this.#handle.cell() + field;
-    beginRead();
-    try {
-      return read(loadRef(index));
-    } finally {
-      endRead();
-    }
+    return inReadSection((): R => read(loadRef(index)));
   }
 
   #notes(): Notes {
