@@ -3,9 +3,8 @@
 // V8 takes a binding for a constant only if it is a `const` that is not exported. Any other function, class or object
 // is loaded and checked at each use, and so is a `let`, for its temporal dead zone. Short operations gain a tenth to a
 // quarter.
-import { RolldownMagicString } from 'rolldown';
-import { parseAst } from 'rolldown/parseAst';
 import { Visitor } from 'rolldown/utils';
+import { editing, onCore } from './editing.js';
 
 /** Functions go to the top, where hoisting would have put them. Returns the names of the variables. */
 function redeclare(program, text) {
@@ -54,12 +53,7 @@ export { ${specifiers.join(', ')} };`,
   );
 }
 
-export const constantBindings = {
-  name: 'constant-bindings',
-  renderChunk(code, chunk) {
-    if (chunk.name !== 'core') return null;
-    const [program, text] = [parseAst(code), new RolldownMagicString(code)];
-    exportCopies(program, text, redeclare(program, text));
-    return { code: text.toString(), map: text.generateMap({ hires: 'boundary' }).toString() };
-  },
-};
+export const constantBindings = onCore(
+  'constant-bindings',
+  editing((program, text) => exportCopies(program, text, redeclare(program, text))),
+);

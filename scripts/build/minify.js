@@ -1,19 +1,7 @@
 // Shrinks the joined core, which every worker parses as it starts. No statement is rewritten, and stack traces and
 // profiles keep the names of functions and classes even without the source map.
-import { RolldownMagicString } from 'rolldown';
-import { parseAst } from 'rolldown/parseAst';
 import { minifySync, Visitor } from 'rolldown/utils';
-
-const onCore = (name, render) => ({
-  name,
-  renderChunk: (code, chunk) => (chunk.name === 'core' ? render(code) : null),
-});
-
-const editing = (edit) => (code) => {
-  const text = new RolldownMagicString(code);
-  edit(parseAst(code), text, code);
-  return { code: text.toString(), map: text.generateMap({ hires: 'boundary' }).toString() };
-};
+import { editing, onCore } from './editing.js';
 
 /** A function that has a name of its own does not need its variable's, which can then be shortened. */
 function nameFunctions(program, text, code) {
