@@ -10,6 +10,7 @@
 import { describe, InvalidArgumentError, LimitError } from '../common/errors.js';
 import { data, ints } from '../heap/memory.js';
 import { hashWords } from '../heap/objects/hash.js';
+import { scratchInts } from './native.js';
 import { copyWords } from './sink.js';
 import { readBigInt, readLatin1, readUtf16 } from './strings.js';
 import type { Key } from './types.js';
@@ -31,8 +32,7 @@ export const enum StoredKey {
   MAX_LENGTH = 1 << 20,
 }
 
-/** The system commits its pages only as they are used. */
-const staged: Int32Array = new Int32Array(StoredKey.CONTENT + StoredKey.MAX_LENGTH / 2 + 1);
+const staged: Int32Array = scratchInts(StoredKey.CONTENT + StoredKey.MAX_LENGTH / 2 + 1);
 /** The staged key, under a second name because V8 treats no exported binding as a constant. */
 export const stagedKey: Int32Array = staged;
 const stagedData: DataView = new DataView(staged.buffer);

@@ -36,6 +36,15 @@ export function hasFastWrites(): boolean {
   return isNode && Number.parseInt(globalThis.process?.versions?.node, 10) >= 22;
 }
 
+/**
+ * An array that may hold anything until it is written, and whose pages the system commits only then. To zero
+ * memory that an earlier worker had, the allocator touches every page, which takes milliseconds.
+ */
+export function scratchInts(length: number): Int32Array {
+  const bytes = NodeBuffer?.allocUnsafeSlow(length * 4) ?? new Uint8Array(length * 4);
+  return new Int32Array(bytes.buffer);
+}
+
 /** `length` bytes of the memory of `view`, from its byte `start`. `undefined` in a browser. */
 export function nativeView(view: ArrayBufferView, start: number, length: number): NativeBytes | undefined {
   return NodeBuffer?.from(view.buffer, view.byteOffset + start, length) as NativeBytes | undefined;
