@@ -17,16 +17,16 @@ function listen(signal: AbortSignal): Listeners {
 }
 
 /**
- * Calls `callback`, which must not throw, when `signal` aborts, and returns a function that cancels that. The signal
- * gets one listener however many callbacks there are: a runtime searches its listeners at each addition and removal.
+ * Calls `callback`, which must not throw or be registered already, when `signal` aborts, and returns a function that
+ * cancels that. The signal gets one listener however many callbacks there are: a runtime searches its listeners at
+ * each addition and removal.
  */
 export function onAbort(signal: AbortSignal | undefined, callback: () => void): () => void {
   if (signal === undefined) return (): void => {};
   const { callbacks, dispatch } = listenersOf.get(signal) ?? listen(signal);
-  const entry = (): void => callback();
-  callbacks.add(entry);
+  callbacks.add(callback);
   return (): void => {
-    if (!callbacks.delete(entry) || callbacks.size !== 0) return;
+    if (!callbacks.delete(callback) || callbacks.size !== 0) return;
     listenersOf.delete(signal);
     signal.removeEventListener('abort', dispatch);
   };

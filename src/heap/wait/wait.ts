@@ -12,7 +12,14 @@
 import { onAbort } from '../../common/abort.js';
 import { DestroyedError, TimeoutError } from '../../common/errors.js';
 import { host } from '../../platform/host.js';
-import { cleanups, popCleanup, pushCleanup, recoverPending, withCleanup } from '../interruption.js';
+import {
+  cleanups,
+  popCleanup,
+  pushCleanup,
+  type Recoverable,
+  recoverPending,
+  withCleanup,
+} from '../interruption.js';
 import type { Token } from '../layout.js';
 import type { Handle } from '../objects/handle.js';
 import { checkStalled, probe, setBlocked } from '../threads/registry.js';
@@ -150,6 +157,126 @@ function sleepThrough<T>(wait: Wait<T>, timeout: number): T {
 }
 
 /**
+ * The state of one asynchronous wait. It is one object and not closures, since thousands may be queued at a time, and
+ * the garbage collector copies all that each of them keeps.
+ */
+class Suspension<T> implements Recoverable {
+  readonly #wait: Wait<T>;
+  readonly #waiter: Waiter;
+  readonly #timeout: number;
+  readonly #signal: AbortSignal | undefined;
+  #expired: boolean = false;
+  /** Whether it looks at the signal word itself, and does not leave that to a waiter ahead of it. */
+  #watching: boolean = false;
+  #round: ProbeRound | undefined = undefined;
+  #sleeper: Sleeper | undefined = undefined;
+  #cancelTimer: (() => void) | undefined = undefined;
+  #cancelAbort: (() => void) | undefined = undefined;
+
+  constructor(wait: Wait<T>, waiter: Waiter, timeout: number, signal: AbortSignal | undefined) {
+    this.#wait = wait;
+    this.#waiter = waiter;
+    this.#timeout = timeout;
+    this.#signal = signal;
+  }
+
+  readonly #wake = (round?: ProbeRound): void => {
+    this.#round ??= round;
+    this.#waiter.wake?.();
+  };
+
+  begin(): void {
+    const wait = this.#wait;
+    if (wait.inOrder) queueOf(wait).add(this.#waiter);
+    wait.enter?.();
+    if (this.#timeout !== Number.POSITIVE_INFINITY) this.#setTimer();
+    if (this.#signal !== undefined) this.#cancelAbort = onAbort(this.#signal, this.#wake);
+  }
+
+  #setTimer(): void {
+    this.#cancelTimer ??= host.setTimer((): void => this.#expire(), this.#timeout, !this.#wait.background);
+  }
+
+  #expire(): void {
+    const giveUp = (): void => {
+      this.#expired = true;
+      this.#wake();
+    };
+    if (this.#waiter.previous === undefined) {
+      giveUp();
+      return;
+    }
+    // Those ahead may have been served since they last looked, and there may be enough for this one too.
+    this.#waiter.queue?.wakeFirst();
+    host.yieldTurn().then(giveUp);
+  }
+
+  #step(): T | undefined {
+    const [wait, signal, expired] = [this.#wait, this.#signal, this.#expired];
+    const overtakes = wait.inOrder && this.#waiter.previous !== undefined;
+    const got =
+      signal?.aborted || overtakes ? undefined : attemptOf(wait, expired || this.#round !== undefined);
+    if (got !== undefined || !(expired || signal?.aborted)) return got;
+    const late = wait.withdraw?.(!signal?.aborted);
+    if (late !== undefined) return late;
+    throw signal?.aborted
+      ? signal.reason
+      : new TimeoutError(wait.handle.name, `${wait.operation}()`, this.#timeout);
+  }
+
+  /** Makes an attempt. If that fails, it sees to it that the waiter is woken for the next. */
+  attempt(): T | undefined {
+    const { handle, field, background = false } = this.#wait;
+    this.#watching ||= this.#waiter.previous === undefined;
+    const armed = this.#watching ? armDoorbell(handle.cell() + field) : 0;
+    attempting.round = this.#expired ? undefined : this.#round;
+    attempting.keepPolling = false;
+    try {
+      const result = unlessStalled((): T | undefined => this.#step());
+      if (result !== undefined) return result;
+    } finally {
+      attempting.round = undefined;
+    }
+    if (attempting.keepPolling && !this.#watching) {
+      // Wherever it is in its queue, this waiter has to look for itself.
+      this.#watching = true;
+      return this.attempt();
+    }
+    if (this.#watching) {
+      this.#sleeper = { handle, index: handle.at + field, armed, background, wake: this.#wake };
+      addSleeper(this.#sleeper, attempting.keepPolling || this.#round === undefined);
+      // Nothing but a timer keeps the thread alive. This one serves the waiters behind it too.
+      if (!background) this.#setTimer();
+    }
+    this.#round = undefined;
+    return undefined;
+  }
+
+  sleep(): Promise<void> {
+    return new Promise((resolve: () => void): void => {
+      this.#waiter.wake = resolve;
+    });
+  }
+
+  stopSleeping(): void {
+    if (this.#sleeper !== undefined) removeSleeper(this.#sleeper);
+  }
+
+  end(): void {
+    this.#cancelTimer?.();
+    this.#cancelAbort?.();
+    this.stopSleeping();
+    if (this.#wait.inOrder) this.#waiter.queue?.remove(this.#waiter);
+    this.#wait.leave?.();
+  }
+
+  recover(): void {
+    this.end();
+    this.#wait.recover?.();
+  }
+}
+
+/**
  * Waits without blocking, and passes the result to `use` in the job that got it. The caller has checked its options.
  * If `waiter` is in a queue, only the first there watches the signal.
  */
@@ -160,96 +287,27 @@ export async function suspend<T, R>(
   signal: AbortSignal | undefined,
   use: (result: T) => R | PromiseLike<R>,
 ): Promise<R> {
-  const { handle, field, background = false } = wait;
-  let expired = false;
-  let round: ProbeRound | undefined;
-  let sleeper: Sleeper | undefined;
+  const suspension = new Suspension(wait, waiter, timeout, signal);
   let result: T | undefined;
-  const wake = (given?: ProbeRound): void => {
-    round ??= given;
-    waiter.wake?.();
-  };
-  const giveUp = (): void => {
-    expired = true;
-    wake();
-  };
-  const expire = (): void => {
-    if (waiter.previous === undefined) {
-      giveUp();
-      return;
-    }
-    // Those ahead may have been served since they last looked, and there may be enough for this one too.
-    waiter.queue?.wakeFirst();
-    host.yieldTurn().then(giveUp);
-  };
-  const step = (): T | undefined => {
-    const overtakes = wait.inOrder && waiter.previous !== undefined;
-    const got = signal?.aborted || overtakes ? undefined : attemptOf(wait, expired || round !== undefined);
-    if (got !== undefined || !(expired || signal?.aborted)) return got;
-    const late = wait.withdraw?.(!signal?.aborted);
-    if (late !== undefined) return late;
-    throw signal?.aborted ? signal.reason : new TimeoutError(handle.name, `${wait.operation}()`, timeout);
-  };
-  let cancelTimer: (() => void) | undefined;
-  let cancelAbort: (() => void) | undefined;
-  const end = (): void => {
-    cancelTimer?.();
-    cancelAbort?.();
-    if (sleeper !== undefined) removeSleeper(sleeper);
-    if (wait.inOrder) waiter.queue?.remove(waiter);
-    wait.leave?.();
-  };
-  const recover = (): void => {
-    end();
-    wait.recover?.();
-  };
   // Until it first sleeps it is on its caller's stack, and can be cut short as a synchronous call can.
-  let depth: number | undefined = pushCleanup({ recover });
+  let depth: number | undefined = pushCleanup(suspension);
   try {
     try {
-      if (wait.inOrder) queueOf(wait).add(waiter);
-      wait.enter?.();
-      // Even without a timeout a foreground wait needs this timer: nothing else keeps its thread alive.
-      if (!background || timeout !== Number.POSITIVE_INFINITY) {
-        cancelTimer = host.setTimer(expire, timeout, !background);
-      }
-      if (signal !== undefined) cancelAbort = onAbort(signal, wake);
-      for (let watching = false; ; ) {
-        watching ||= waiter.previous === undefined;
-        const armed = watching ? armDoorbell(handle.cell() + field) : 0;
-        attempting.round = expired ? undefined : round;
-        attempting.keepPolling = false;
-        try {
-          result = unlessStalled(step);
-        } finally {
-          attempting.round = undefined;
-        }
-        if (result !== undefined) break;
-        if (attempting.keepPolling && !watching) {
-          // Wherever it is in its queue, this waiter has to look for itself.
-          watching = true;
-          continue;
-        }
-        if (watching) {
-          sleeper = { handle, index: handle.at + field, armed, background, wake };
-          addSleeper(sleeper, attempting.keepPolling || round === undefined);
-        }
-        round = undefined;
-        const woken = new Promise<void>((resolve: () => void): void => {
-          waiter.wake = resolve;
-        });
+      suspension.begin();
+      for (result = suspension.attempt(); result === undefined; result = suspension.attempt()) {
+        const woken = suspension.sleep();
         if (depth !== undefined) popCleanup(depth);
         depth = undefined;
         await woken;
-        if (sleeper !== undefined) removeSleeper(sleeper);
-        if (handle.dropIfLeftBehind()) {
+        suspension.stopSleeping();
+        if (wait.handle.dropIfLeftBehind()) {
           // It never settles: a rejection that nobody handles would fail whichever test is running now.
-          end();
+          suspension.end();
           await new Promise<never>((): void => {});
         }
       }
     } finally {
-      end();
+      suspension.end();
     }
     const used = use(result);
     if (depth !== undefined) popCleanup(depth);
