@@ -8,15 +8,17 @@ import { inThread, spawn } from '../support/threads.js';
 useTestHeap();
 
 test('init succeeds once for all threads and tasks', async () => {
-  const body = ({ onecopy, data: blocking }) => {
+  const body = async ({ onecopy, load, data: blocking }) => {
+    const [{ HANDLE, write }, { lockStatus }] = [await load('#internal/heap'), await load('#internal/locks')];
+    const othersWaiting = () => write('once', () => lockStatus(lazy[HANDLE].cell(), 'Lazy')).waiters.length;
     const runs = new onecopy.AtomicInteger('runs');
     const slowly = () => {
       const run = runs.incrementAndGet();
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30);
+      while (run === 1 && runs.get() === 1 && othersWaiting() < 3)
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
       return { run };
     };
     const lazy = new onecopy.Lazy('once', blocking ? slowly : async () => slowly());
-    new onecopy.CyclicBarrier('start', 4).waitSync();
     return blocking ? [lazy.getSync()] : Promise.all([lazy.get(), lazy.get()]);
   };
   const values = await Promise.all([true, true, false, false].map((blocking) => inThread(body, blocking)));

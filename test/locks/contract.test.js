@@ -234,6 +234,21 @@ for (const [kind, open] of Object.entries(kinds)) {
       assert.equal(passThrough(open(lock.object.name)), false);
     });
 
+    test('a waiter keeps its thread alive once the one ahead of it has given up', async () => {
+      const lock = open(uniqueName());
+      const guard = lock.lockSync();
+      const other = spawnWith(kind, lock, (lock, { post }) => {
+        const first = new AbortController();
+        // This timer fires only if something else keeps the thread alive.
+        lock.run(() => {}, { signal: first.signal }).catch(() => setTimeout(post, 5, 'waiting').unref());
+        lock.run(() => post('granted'));
+        first.abort();
+      });
+      assert.equal(await other.next(), 'waiting');
+      lock.unlock(guard);
+      assert.deepEqual([await other.next(), await other.result], ['granted', undefined]);
+    });
+
     test('a lone asynchronous waiter keeps its thread alive until granted, and then lets it exit', async () => {
       const lock = open(uniqueName());
       const guard = lock.lockSync();

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CyclicBarrier, DeadlockError, Mutex, ReadWriteLock, Semaphore } from 'onecopy';
+import { AtomicBoolean, CyclicBarrier, DeadlockError, Mutex, ReadWriteLock, Semaphore } from 'onecopy';
 import { uniqueName, useTestHeap } from '../support/heap.js';
 import { blocked, lookedAgain, spawnWatched } from './support.js';
 
@@ -164,10 +164,15 @@ test('long, changing chains of waits in one lock order raise no alarm', async ()
   const body = ({ onecopy, data }) => {
     const locks = [0, 1, 2].map((i) => new onecopy.Mutex(`ordered-${i}`, { fair: i === 1 }));
     const pause = new Int32Array(new SharedArrayBuffer(4));
-    for (let i = data; i < data + 6; i++) {
+    for (let i = data; !new onecopy.AtomicBoolean('chains done').get(); i++) {
       const [first, second] = locks.filter((_, skipped) => skipped !== i % 3);
       first.runSync(() => second.runSync(() => Atomics.wait(pause, 0, 0, 30)));
     }
   };
-  await Promise.all([0, 1, 2, 3].map((i) => spawnWatched(body, i).result));
+  const threads = [0, 1, 2, 3].map((i) => spawnWatched(body, i));
+  const ended = Promise.all(threads.map(({ result }) => result));
+  await Promise.race([ended, Promise.all(threads.map(lookedAgain))]).finally(() =>
+    new AtomicBoolean('chains done').set(true),
+  );
+  await ended;
 });

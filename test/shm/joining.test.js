@@ -157,11 +157,13 @@ test('a cluster or PM2 worker with a private heap is warned once, unless it says
 test('a worker that is loading koffi is not stopped, by terminate() or by an exit, until it has', async (t) => {
   const heap = testHeap(t);
   const body = async ({ spawn, load, data: end }) => {
-    const loaded = new Int32Array(new SharedArrayBuffer(4));
+    const loaded = new Int32Array(new SharedArrayBuffer(8));
     const loader = spawn(({ onecopy, post, data: loaded }) => {
       const { dlopen } = process;
       process.dlopen = (...args) => {
         post('loading');
+        // The time counts from when the parent is about to stop it.
+        Atomics.wait(loaded, 1, 0);
         Atomics.wait(loaded, 0, 0, 200);
         dlopen.apply(process, args);
         Atomics.store(loaded, 0, 1);
@@ -171,6 +173,8 @@ test('a worker that is loading koffi is not stopped, by terminate() or by an exi
     await loader.next();
     const { writeSync } = await load('node:fs');
     process.on('exit', () => writeSync(2, `loaded: ${loaded[0]}`));
+    Atomics.store(loaded, 1, 1);
+    Atomics.notify(loaded, 1);
     if (end === 'terminate') return loader.kill();
     loader.worker.unref();
   };

@@ -92,6 +92,8 @@ test('a slow update is not starved by a quick writer', async () => {
   let runs = 0;
   map.update((draft) => {
     assert.ok(++runs < 50, 'it keeps losing');
+    // It loses its first attempt however slow the machine is, and the rest unless the other makes way.
+    while (runs === 1 && map.get('quick') === draft.get('quick')) Atomics.wait(sharedInts(1), 0, 0, 1);
     Atomics.wait(sharedInts(1), 0, 0, 30);
     draft.set('slow', true);
   });

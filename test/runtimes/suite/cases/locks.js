@@ -60,7 +60,9 @@ export const lockCases = {
       guard.unlock();
       new onecopy.CyclicBarrier('meeting', 2).waitSync();
       // Nothing but this wait keeps the worker alive.
-      await new onecopy.CountDownLatch('latch', 1).wait();
+      const opened = new onecopy.CountDownLatch('latch', 1).wait();
+      post('waiting');
+      await opened;
       return 'through';
     });
     await waiter.next();
@@ -69,6 +71,7 @@ export const lockCases = {
       new onecopy.Condition('changed', mutex).notifyAll();
     });
     await new onecopy.CyclicBarrier('meeting', 2).wait();
+    await waiter.next();
     await new Promise((resolve) => setTimeout(resolve, 50));
     new onecopy.CountDownLatch('latch', 1).countDown();
     assert.equal(await waiter.result, 'through');
