@@ -7,6 +7,7 @@ import { basename, isAbsolute, join, relative } from 'node:path';
 import { rolldown } from 'rolldown';
 import { constantBindings } from './constants.js';
 import { DIST, INTERNAL, MIRROR, OUTER, PRIVATE, PUBLIC } from './entries.js';
+import { deferFamilies } from './families.js';
 import { minify } from './minify.js';
 
 /**
@@ -42,7 +43,12 @@ async function writeBuild(compiled, dir, format) {
     ),
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     platform: 'node',
-    plugins: [{ name: 'module-syntax', load }, constantBindings, ...minify],
+    plugins: [
+      { name: 'module-syntax', load },
+      format === 'es' && deferFamilies(pathOf),
+      constantBindings,
+      ...minify,
+    ],
     checks: { bundlerTimings: false },
     experimental: { attachDebugInfo: 'none' },
   });

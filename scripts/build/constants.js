@@ -5,12 +5,13 @@
 // quarter.
 import { Visitor } from 'rolldown/utils';
 import { editing, onCore } from './editing.js';
+import { topLevelsOf } from './families.js';
 
 /** Functions go to the top, where hoisting would have put them. Returns the names of the variables. */
-function redeclare(program, text) {
-  const variables = new Set();
-  const top = program.body.find((node) => !node.directive && node.type !== 'FunctionDeclaration').start;
-  for (const node of program.body) {
+function redeclare(statements, text) {
+  const variables = [];
+  const top = statements.find((node) => !node.directive && node.type !== 'FunctionDeclaration').start;
+  for (const node of statements) {
     if (node.type === 'FunctionDeclaration') {
       const keyword = `${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
       text.overwrite(node.start, node.id.end, `const ${node.id.name} = ${keyword} `);
@@ -18,7 +19,7 @@ function redeclare(program, text) {
       if (node.start > top) text.move(node.start, node.end, top);
     } else if (node.kind === 'let') {
       text.overwrite(node.start, node.start + 'let'.length, 'var');
-      for (const { id } of node.declarations) variables.add(id.name);
+      for (const { id } of node.declarations) variables.push(id.name);
     } else if (node.kind === 'var' && node.declarations[0].init?.type === 'ClassExpression') {
       text.overwrite(node.start, node.start + 'var'.length, 'const');
     }
@@ -31,7 +32,7 @@ function exportCopies(program, text, variables) {
   const list = program.body.findLast((node) => node.type === 'ExportNamedDeclaration');
   if (list === undefined) return;
   const names = new Set(list.specifiers.map(({ local }) => local.name));
-  const live = [...names].filter((name) => variables.has(name));
+  const live = [...names].filter((name) => variables.includes(name));
   const follow = (node, target) => {
     if (target.type.endsWith('Pattern') && live.some((name) => JSON.stringify(target).includes(`"${name}"`)))
       throw new Error('An exported variable of the core cannot be assigned by destructuring.');
@@ -55,5 +56,8 @@ export { ${specifiers.join(', ')} };`,
 
 export const constantBindings = onCore(
   'constant-bindings',
-  editing((program, text) => exportCopies(program, text, redeclare(program, text))),
+  editing((program, text) => {
+    const variables = topLevelsOf(program).flatMap((statements) => redeclare(statements, text));
+    exportCopies(program, text, variables);
+  }),
 );

@@ -2,10 +2,13 @@
 // profiles keep the names of functions and classes even without the source map.
 import { minifySync, Visitor } from 'rolldown/utils';
 import { editing, onCore } from './editing.js';
+import { topLevelsOf } from './families.js';
 
 /** A function that has a name of its own does not need its variable's, which can then be shortened. */
 function nameFunctions(program, text, code) {
-  for (const { id, init } of program.body.flatMap((node) => node.declarations ?? [])) {
+  for (const { id, init } of topLevelsOf(program)
+    .flat()
+    .flatMap((node) => node.declarations ?? [])) {
     if (init?.type === 'FunctionExpression' && init.id === null)
       text.appendLeft(code.indexOf('(', init.start), ` ${id.name}`);
   }

@@ -1,0 +1,59 @@
+// The joined core evaluates each family of classes when it is first used (scripts/build/families.js).
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { userProject } from './project.js';
+
+const project = await userProject();
+
+/** Each is the first use of a family, and gives 1. */
+const USES = {
+  atomics: "new onecopy.Lazy('a', () => 1).getSync()",
+  locks: "new onecopy.Mutex('a').runSync(() => 1)",
+  maps: "new onecopy.ConcurrentMap('a').set('key', 1).size",
+  sorted: "new onecopy.ConcurrentSortedMap('a').set('key', 1).size",
+  cache: "new onecopy.LoadingCache('a', { load: () => 1 }).getSync('key')",
+  tables: "(new onecopy.SnapshotMap('a').replace([['key', 1]]), new onecopy.SnapshotMap('a').size)",
+};
+
+describe('a first use that overflows the stack can be repeated', { concurrency: 2 }, () => {
+  for (const [family, use] of Object.entries(USES)) {
+    test(family, async () => {
+      const program = `import * as onecopy from 'onecopy';
+        onecopy.configure();
+        let overflows = -1;
+        function fromTheDeepest() {
+          try {
+            return fromTheDeepest();
+          } catch (error) {
+            if (!(error instanceof RangeError)) throw error;
+            overflows++;
+            return ${use};
+          }
+        }
+        console.log(fromTheDeepest(), overflows > 0, ${use});`;
+      assert.equal(await project.node('--input-type=module', '--eval', program), '1 true 1\n');
+    });
+  }
+});
+
+test('a thread that only reads a SnapshotMap evaluates no family', async () => {
+  project.write(
+    'evaluated.js',
+    `import { Session } from 'node:inspector/promises';
+    const session = new Session();
+    session.connect();
+    await session.post('Profiler.enable');
+    await session.post('Profiler.startPreciseCoverage', { callCount: true });
+    const evaluated = async () => (await session.post('Profiler.takePreciseCoverage')).result
+      .flatMap(({ functions }) => functions)
+      .filter(({ functionName, ranges }) => functionName.endsWith('$load') && ranges[0].count > 0)
+      .map(({ functionName }) => functionName);
+    const { Mutex, SnapshotMap } = await import('onecopy');
+    new SnapshotMap('map').get('key');
+    console.log(JSON.stringify(await evaluated()));
+    new Mutex('mutex').tryLock();
+    console.log((await evaluated()).includes('locks$load'));`,
+  );
+  const { require_module: takesModules } = process.features;
+  assert.equal(await project.node('evaluated.js'), `[]\n${takesModules === true}\n`);
+});
