@@ -38,7 +38,7 @@ const HEAP = [
   {
     name: 'a grace period that waits for nobody',
     file: 'heap/reclaim/limbo.ts',
-    edits: [['noteSections(Slot.SEEN)', '0']],
+    edits: [['beginGracePeriod(Slot.SEEN)', '0']],
     scenario: small('snapshot', 'setAndGet'),
   },
   {

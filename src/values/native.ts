@@ -5,7 +5,7 @@
 import type * as Buffers from 'node:buffer';
 import type * as Util from 'node:util';
 import { builtin } from '../platform/builtin.js';
-import { isNode } from '../platform/runtime.js';
+import { isBun, isDeno, isNode } from '../platform/runtime.js';
 
 /** The methods behind `toString` and `write`, which spare those two's parsing of their arguments. */
 export interface NativeBytes extends Buffer {
@@ -52,7 +52,7 @@ export function nativeView(view: ArrayBufferView, start: number, length: number)
 
 /** As `nativeView`, for writing to. Deno's `Buffer` writes in JavaScript, and more slowly than a plain loop. */
 export function nativeTarget(view: ArrayBufferView, start: number, length: number): NativeBytes | undefined {
-  return 'Deno' in globalThis ? undefined : nativeView(view, start, length);
+  return isDeno ? undefined : nativeView(view, start, length);
 }
 
 /**
@@ -77,8 +77,7 @@ export function copyBytes(
  * single bytes. Bun's engine scans, which takes longer than narrowing the text and seeing whether it changed.
  */
 export function isWide(text: string): boolean {
-  if (text.length < LEAST_NATIVE_COPY || NodeBuffer === undefined || !('Bun' in globalThis))
-    return WIDE.test(text);
+  if (text.length < LEAST_NATIVE_COPY || NodeBuffer === undefined || !isBun) return WIDE.test(text);
   return (
     WIDE.test(text.slice(0, LEAST_NATIVE_COPY)) || NodeBuffer.from(text, 'latin1').toString('latin1') !== text
   );

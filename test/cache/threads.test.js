@@ -93,7 +93,7 @@ async function stuckLoader(name, method = 'getSync') {
     ({ onecopy, post, data: { name, method } }) => {
       const load = () => {
         post('loading');
-        for (;;) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
       };
       return new onecopy.LoadingCache(name, { load })[method]('a');
     },

@@ -11,7 +11,7 @@ import { refuse } from '../runtime/context-switch.js';
 import { addAsyncWait } from '../runtime/event-loop.js';
 import { Flag, Location, Status } from '../runtime/execution.js';
 import { reachStep, step, touch } from '../runtime/scheduler.js';
-import { noticeChange, noticeRead, pauseIfSpinning, sleep } from '../runtime/sleep.js';
+import { onChange, onRead, pauseIfSpinning, sleep } from '../runtime/sleep.js';
 import { addWaiter, markWordChanged, notifyWaiters, removeWaiter } from '../runtime/waiters.js';
 import { execution, onNewRun, realAtomics, worker } from '../runtime/worker-state.js';
 
@@ -96,8 +96,8 @@ function access(name: (typeof ACCESSES)[number]): Access {
     logElement(performed, view, index);
     if (changed) markWordChanged(location);
     if (isBookkeeping(location)) return result;
-    if (changed) noticeChange();
-    else noticeRead(location, before);
+    if (changed) onChange();
+    else onRead(location, before);
     if (changed && !inHeap(location)) execution.streak[worker.index] = 0;
     if (splitLoads && name === 'load' && inHeap(location)) step(location, Flag.SEQUEL);
     return result;
@@ -123,7 +123,7 @@ function beginWait(
   if (tracing()) recordStep(name, given, [index, value, ms], sleeps ? undefined : outcome);
   if (location !== Location.NONE) logElement(Op.LOAD, view, index);
   if (sleeps) return execution.clock[0] + timeout;
-  noticeRead(location, view[index]);
+  onRead(location, view[index]);
   return outcome;
 }
 

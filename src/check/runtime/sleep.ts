@@ -62,7 +62,7 @@ export function sleep(kind: Status, until: number, limit: number): boolean {
 }
 
 /** Call it after a step that read `value` from `location` and changed nothing. */
-export function noticeRead(location: number, value: unknown): void {
+export function onRead(location: number, value: unknown): void {
   const seen = reads.get(location);
   if (seen === undefined || seen.value !== value) {
     if (seen !== undefined) reads.clear();
@@ -91,7 +91,7 @@ export function yieldToOthers(): void {
 }
 
 /** Call it after a step that changed something another thread may be spinning on. */
-export function noticeChange(): void {
+export function onChange(): void {
   if (reads.size !== 0) reads.clear();
   for (let index = 0; index <= coordinatorId(); index++) {
     if (status[index] !== Status.SPINNING) continue;
@@ -104,6 +104,6 @@ export function noticeChange(): void {
 export function readClock(flags: number = 0): number {
   pauseIfSpinning(Location.CLOCK);
   step(Location.CLOCK, flags);
-  noticeRead(Location.CLOCK, clock[0]);
+  onRead(Location.CLOCK, clock[0]);
   return clock[0];
 }

@@ -13,7 +13,7 @@ import type { BigIntStats } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FileError } from '../errors.js';
-import type { Ending, ParseContext } from '../load/context.js';
+import type { FileEnding, ParseContext } from '../load/context.js';
 import { endingOf, TAIL_BYTES, unfinishedSettleMs } from './unfinished.js';
 
 /** Small enough to parse without holding up the event loop. */
@@ -66,7 +66,7 @@ export class Source {
   readonly identity: string;
   readonly inode: string;
   readonly size: number;
-  ending: Ending = 'closed';
+  ending: FileEnding = 'closed';
   /** Of the content, once `chunks` has been read to its end. */
   digest: string | undefined;
   readonly #context: ParseContext;

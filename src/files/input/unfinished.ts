@@ -3,7 +3,7 @@
  * settle: a file that is meant to look that way still loads.
  */
 import type { BigIntStats } from 'node:fs';
-import type { Ending, ParseContext } from '../load/context.js';
+import type { FileEnding, ParseContext } from '../load/context.js';
 
 /** How many of a file's last bytes `endingOf` needs. */
 export const TAIL_BYTES: number = 64;
@@ -12,7 +12,7 @@ const LONG_SETTLE_MS: number = 10_000;
 /** For signs that finished files often show too. */
 const SHORT_SETTLE_MS: number = 2000;
 
-export function endingOf({ format, detected }: ParseContext, tail: Buffer): Ending {
+export function endingOf({ format, detected }: ParseContext, tail: Buffer): FileEnding {
   if (detected.gzip || format === 'json') return 'closed';
   if (format === 'binary') return tail.length > 0 && !tail.some(Boolean) ? 'zeros' : 'open';
   // Zeros follow the line break in UTF-16 and UTF-32.
@@ -20,7 +20,7 @@ export function endingOf({ format, detected }: ParseContext, tail: Buffer): Endi
 }
 
 /** How long the file must have been left alone, or 0 if it looks finished. Throws if the options say so. */
-export function unfinishedSettleMs(context: ParseContext, stats: BigIntStats, ending: Ending): number {
+export function unfinishedSettleMs(context: ParseContext, stats: BigIntStats, ending: FileEnding): number {
   const { format, previous, options } = context;
   if (options.unfinished === 'load' || ending === 'closed' || ending === 'line') return 0;
   if (options.unfinished === 'error' && (format !== 'binary' || ending === 'zeros')) {

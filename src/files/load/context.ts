@@ -33,13 +33,13 @@ export interface Detected {
 }
 
 /** How a file ends. `closed` is for content that shows by itself whether it is whole: JSON and gzip. */
-export type Ending = 'closed' | 'line' | 'zeros' | 'open';
+export type FileEnding = 'closed' | 'line' | 'zeros' | 'open';
 
 /** What is remembered of the version that was last published. */
 export interface Previous {
   readonly inode: string;
   readonly size: number;
-  readonly ending: Ending;
+  readonly ending: FileEnding;
 }
 
 /** One attempt to load a file: what every stage needs to know, and where it notes what it finds. */

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { type LoadContext, type Loader, readingFile, UNCHANGED } from '../../refresh/loader.js';
 import { identityOf, type Source, statFile } from '../input/source.js';
 import { checkFileOptions, type FileOptions, type StandardSchema } from '../options.js';
-import { type Ending, ParseContext } from './context.js';
+import { type FileEnding, ParseContext } from './context.js';
 import { absolutePath, checkFormat, fromOneVersion, lastOf } from './entries.js';
 
 /** What was last published, as any thread finds it in the load's context. */
@@ -12,7 +12,7 @@ type Stamp = [
   identity: string,
   inode: string,
   size: string,
-  ending: Ending,
+  ending: FileEnding,
   digest: string,
 ];
 

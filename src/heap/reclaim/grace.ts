@@ -29,8 +29,8 @@ export function noteDeathIn(slot: number, state: number): void {
   if ((state & Section.WRITING) !== 0 && Atomics.load(words, slot + Slot.STATE) === state) noteLeak();
 }
 
-/** Begins a grace period. Returns the slot of a thread that holds it up, or 0. */
-export function noteSections(notes: Notes): number {
+/** Returns the slot of a thread that holds it up, or 0. */
+export function beginGracePeriod(notes: Notes): number {
   let blockingReader = 0;
   for (let slot = threadSlotAt(0), end = slotsEnd(); slot < end; slot += Slot.WORDS) {
     const state = Atomics.load(words, slot + Slot.STATE);

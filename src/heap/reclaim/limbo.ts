@@ -22,7 +22,7 @@ import { Block, Header, type Ref, Slot, ThreadState } from '../layout.js';
 import { refreshViews, tiny, unitsOf, wordOf, words } from '../memory.js';
 import { onDetach, self } from '../self.js';
 import { isMarking, shade } from '../sweep/colors.js';
-import { findBlockingReader, noteSections } from './grace.js';
+import { beginGracePeriod, findBlockingReader } from './grace.js';
 import { allPins, placesScanned } from './pin-table.js';
 
 /** A list of retired references. It is an ordinary block, so releasing the first releases them all. */
@@ -122,7 +122,7 @@ export function drain(): number {
   if (blockingReader === 0) {
     if (words[Header.WAITING] !== 0) reclaimable.push(takeList(Header.WAITING));
     if (words[Header.INCOMING] !== 0) {
-      blockingReader = noteSections(Slot.SEEN);
+      blockingReader = beginGracePeriod(Slot.SEEN);
       if (blockingReader === 0) reclaimable.push(takeList(Header.INCOMING));
       else words[Header.WAITING] = takeList(Header.INCOMING);
     }

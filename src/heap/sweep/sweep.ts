@@ -21,7 +21,7 @@ import { flushAllCaches, noteLeak, poison, retain } from '../alloc/blocks.js';
 import { free, lockHeap, unlockHeap } from '../alloc/free-space.js';
 import { Block, Format, Header, Slot, Sweep } from '../layout.js';
 import { poisoning, tiny, unitsOf, wordOf, words } from '../memory.js';
-import { findBlockingReader, noteSections } from '../reclaim/grace.js';
+import { beginGracePeriod, findBlockingReader } from '../reclaim/grace.js';
 import { enqueue } from '../reclaim/limbo.js';
 import { allPins } from '../reclaim/pin-table.js';
 import { isUnmarked } from './colors.js';
@@ -81,7 +81,7 @@ function begin(): void {
 /** Goes on to freeing, unless there is a reader to wait for, whose slot it returns, or more to mark. */
 function finishMarking(): number {
   if ((words[Header.SWEEP] & Sweep.AWAITING_READERS) === 0) {
-    noteSections(Slot.SEEN_BY_SWEEP);
+    beginGracePeriod(Slot.SEEN_BY_SWEEP);
     setPhase(Sweep.MARKING | Sweep.AWAITING_READERS);
   }
   const reader = findBlockingReader(Slot.SEEN_BY_SWEEP);
