@@ -23,7 +23,7 @@ const FAMILIES = {
   cache: /^cache\//,
   refresh: /^refresh\//,
   waiting: /^heap\/wait\/(wait|poller|queue|options|subscription|message-doorbell)/,
-  encoding: /^values\/(encode|scalars|refusal|equal)/,
+  encoding: /^values\/(encode|encoding|equal)/,
   tables: /^versions\/table\/(builder|editor|replace|update|slots|pages)/,
   upkeep: /^heap\/(verify|stats|objects\/(measure|reset))|^index\.js|rolldown\/runtime/,
 };

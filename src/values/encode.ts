@@ -3,8 +3,14 @@ import { describe } from '../common/errors.js';
 import { host } from '../platform/host.js';
 import { Builtin, builtinOf, isDisguised } from './builtins.js';
 import { storedFormOf, Unrevived } from './classes.js';
-import { MAX_DEPTH, offsetsFor, slotOf, Tag, Value } from './format.js';
-import { bytesIn, hasBytes } from './objects/binary.js';
+import {
+  commonSite,
+  type FieldWriter,
+  type ShapeWriter,
+  type Site,
+  writerFor,
+} from './encoding/generated-writer.js';
+import { isLongText, LongText } from './encoding/long-text.js';
 import {
   contentsOf,
   Refusal,
@@ -15,8 +21,10 @@ import {
   stepTo,
   UnknownClass,
   within,
-} from './refusal.js';
-import { ScalarWriter } from './scalars.js';
+} from './encoding/refusal.js';
+import { ScalarWriter } from './encoding/scalars.js';
+import { MAX_DEPTH, offsetsFor, slotOf, Tag, Value } from './format.js';
+import { bytesIn, hasBytes } from './objects/binary.js';
 import { NO_SHAPE, shapeFor } from './shapes.js';
 import type { Sink } from './sink.js';
 
@@ -26,13 +34,13 @@ const SCRATCH_BYTES: number = 2 ** 19;
 let seed: number | undefined;
 
 /** Appends values to its sink. One encoder serves one value at a time. Positions are passed as in scalars.ts. */
-export class Encoder extends ScalarWriter {
+export class Encoder extends ScalarWriter implements FieldWriter {
   readonly #ancestors: object[] = [];
 
   /** If it throws, the sink's length is as it was. `name` is the object to name in errors. */
   append(name: string | undefined, value: unknown): void {
     try {
-      const end = this.#value(value, this.begin());
+      const end = this.value(value, this.begin());
       if (end > this.limit) this.makeRoom(end);
       this.sink.length = end;
     } catch (error) {
@@ -41,11 +49,11 @@ export class Encoder extends ScalarWriter {
     }
   }
 
-  #value(value: unknown, at: number): number {
+  value(value: unknown, at: number, site: Site = commonSite): number {
     if (typeof value === 'string') return this.string(value, at);
-    if (at > this.limit) this.makeRoom(at);
     if (typeof value === 'number') return this.number(value, at);
-    if (typeof value === 'object' && value !== null) return this.#object(value, at);
+    if (at > this.limit) this.makeRoom(at);
+    if (typeof value === 'object' && value !== null) return this.#object(value, at, site);
     let tag: Tag;
     if (typeof value === 'boolean') tag = value ? Tag.TRUE : Tag.FALSE;
     else if (value === null) tag = Tag.NULL;
@@ -60,17 +68,20 @@ export class Encoder extends ScalarWriter {
     this.sink.data.setUint32(at, word, true);
   }
 
-  #object(value: object, at: number): number {
+  #object(value: object, at: number, site: Site): number {
     const ancestors = this.#ancestors;
     for (let i = 0; i < ancestors.length; i++) if (ancestors[i] === value) throw new Refusal('a cycle');
     if (ancestors.length === MAX_DEPTH) throw new Refusal(`a value nests at most ${MAX_DEPTH} deep`, true);
-    const builtin = builtinOf(value);
+    const { expected } = site;
+    const fits = expected !== undefined && !Array.isArray(value) && expected.fits(value);
+    const builtin = fits ? Builtin.OBJECT : builtinOf(value);
     if (builtin !== Builtin.OTHER) refuseSymbolKeys(value);
-    else if (value instanceof Unrevived) return this.#value(value.value, at);
+    else if (value instanceof Unrevived) return this.value(value.value, at, site);
     ancestors.push(value);
     let end: number;
-    if (builtin === Builtin.OBJECT) end = this.#record(value as Record<string, unknown>, at);
-    else if (builtin === Builtin.ARRAY) end = this.#array(value as unknown[], at);
+    if (fits) end = this.#shaped(expected, value, at);
+    else if (builtin === Builtin.OBJECT) end = this.#record(value as Record<string, unknown>, at, site);
+    else if (builtin === Builtin.ARRAY) end = this.#array(value as unknown[], at, site);
     else end = this.#rare(value, builtin, at);
     ancestors.pop();
     return end;
@@ -89,7 +100,7 @@ export class Encoder extends ScalarWriter {
     if (builtin !== Builtin.REGEXP)
       return this.#collection(value as Map<unknown, unknown>, builtin === Builtin.MAP, at);
     let end = at + Value.BODY;
-    for (const part of contentsOf(value as RegExp, partsOf)) end = this.#value(part, end);
+    for (const part of contentsOf(value as RegExp, partsOf)) end = this.value(part, end);
     return this.close(at, Tag.REGEXP, end);
   }
 
@@ -100,18 +111,26 @@ export class Encoder extends ScalarWriter {
       return this.close(
         at,
         Tag.INSTANCE,
-        this.#value(stored.data, this.string(stored.className, at + Value.BODY)),
+        this.value(stored.data, this.string(stored.className, at + Value.BODY)),
       );
     } catch (error) {
       throw within(error, `<${stored.className}>`);
     }
   }
 
-  #record(value: Record<string, unknown>, at: number): number {
+  #shaped(writer: ShapeWriter, value: object, at: number): number {
+    this.sink.data.setUint16(at + Value.SHAPE, writer.shape, true);
+    return this.close(at, Tag.SHAPED, writer.write(this, value, at + Value.FIELDS));
+  }
+
+  #record(value: Record<string, unknown>, at: number, site: Site): number {
     const keys = Object.keys(value);
     // Looking costs too much for every record, and a built-in's own keys are indexes, or none.
     if (keys.length === 0 || keys[0] === '0') refuseDisguised(value);
     const shape = shapeFor(keys);
+    const writer = shape === NO_SHAPE ? undefined : writerFor(shape, keys);
+    site.expected = writer;
+    if (writer !== undefined) return this.#shaped(writer, value, at);
     if (shape === NO_SHAPE) return this.#dictionary(value, keys, Tag.DICTIONARY, at);
     this.sink.data.setUint16(at + Value.SHAPE, shape, true);
     let end = at + Value.FIELDS;
@@ -120,10 +139,10 @@ export class Encoder extends ScalarWriter {
       // The engine loads a field by its position inside for-in, and by a search for its name outside.
       for (const key in value) {
         if (key !== keys[i]) break;
-        end = this.#value(value[key], end);
+        end = this.value(value[key], end);
         i++;
       }
-      for (; i < keys.length; i++) end = this.#value(value[keys[i]], end);
+      for (; i < keys.length; i++) end = this.value(value[keys[i]], end);
     } catch (error) {
       throw within(error, stepTo(keys[i]));
     }
@@ -131,8 +150,9 @@ export class Encoder extends ScalarWriter {
   }
 
   #dictionary(value: Record<string, unknown>, keys: readonly string[], tag: Tag, at: number): number {
+    // The engine boxes the result of `**`, and would then compile every later position as a possible fraction.
     const slots =
-      keys.length <= Value.LARGEST_SMALL_DICTIONARY ? 0 : 2 ** Math.ceil(Math.log2(keys.length * 1.5));
+      keys.length <= Value.LARGEST_SMALL_DICTIONARY ? 0 : 2 << (31 - Math.clz32((3 * keys.length - 1) >> 1));
     let end = at + Value.SLOT_OFFSETS + slots * Value.OFFSET_BYTES;
     if (end > this.limit) this.makeRoom(end);
     this.#put(at + Value.COUNT, keys.length);
@@ -145,7 +165,7 @@ export class Encoder extends ScalarWriter {
     for (const key of keys) {
       try {
         if (slots !== 0) this.#put(this.#freeSlot(at, slots, key), end - at);
-        end = this.#value(value[key], this.string(key, end));
+        end = this.value(value[key], this.string(key, end));
       } catch (error) {
         throw within(error, stepTo(key));
       }
@@ -161,7 +181,7 @@ export class Encoder extends ScalarWriter {
     }
   }
 
-  #array(value: unknown[], at: number): number {
+  #array(value: unknown[], at: number, site: Site): number {
     if (!Array.isArray(value)) throw new Refusal('an object that is an array by its prototype alone');
     const count = value.length;
     const short = count <= Value.LONGEST_SHORT_ARRAY;
@@ -186,7 +206,7 @@ export class Encoder extends ScalarWriter {
         }
         if (end > this.limit) this.makeRoom(end);
         const element = value[i];
-        if (element !== undefined || i in value) end = this.#value(element, end);
+        if (element !== undefined || i in value) end = this.value(element, end, site);
         else {
           this.sink.bytes[end++] = Tag.HOLE;
           present--;
@@ -216,7 +236,7 @@ export class Encoder extends ScalarWriter {
     let end = at + Value.MEMBERS;
     let i = 0;
     try {
-      for (; i < members.length; i += isMap ? 1 : 2) end = this.#value(members[i], end);
+      for (; i < members.length; i += isMap ? 1 : 2) end = this.value(members[i], end);
     } catch (error) {
       throw within(
         error,
@@ -254,6 +274,7 @@ let spare: Encoder | undefined;
 /** Encodes a value. The result is overwritten by the next call: `clone` it to keep it across user code. */
 export function encode(name: string | undefined, value: unknown): Sink {
   const encoder = spare ?? new Encoder(256);
+  if (isLongText(value) && encoder.sink.native !== undefined) return new LongText(value);
   spare = undefined;
   encoder.sink.length = 0;
   encoder.append(name, value);

@@ -64,7 +64,20 @@ export class Sink {
 
   /** Copies the contents to the heap, from word `index` on. */
   copyTo(index: number): void {
-    copyWords(this.ints, 0, this.words, ints, index);
+    const { ints: source, words: count } = this;
+    const heap = ints;
+    if (count > SHORT_COPY_WORDS) {
+      copyBytes(source, 0, heap, index * 4, count * 4);
+      return;
+    }
+    let i = 0;
+    for (; i + 3 < count; i += 4) {
+      heap[index + i] = source[i];
+      heap[index + i + 1] = source[i + 1];
+      heap[index + i + 2] = source[i + 2];
+      heap[index + i + 3] = source[i + 3];
+    }
+    for (; i < count; i++) heap[index + i] = source[i];
   }
 
   /** A copy that outlasts this sink's reuse. */

@@ -1,66 +1,18 @@
 // The generated and the plain decoder. This file runs itself once more with code generation forbidden.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
-import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { ConcurrentMap, Guarded } from 'onecopy';
 import { scoped, write } from '#internal/heap';
 import { decode, encode, generateReader, lastDecoded, storeValue, valueIn } from '#internal/values';
-import { anyString, anyValue, SEED } from '../support/arbitraries.js';
+import { anyValue, SEED } from '../support/arbitraries.js';
+import { compiled, forbidden, keyLists, passesWhereForbidden } from '../support/code-generation.js';
 import { uniqueName, useTestHeap } from '../support/heap.js';
 
 useTestHeap();
 
-const FORBID = '--disallow-code-generation-from-strings';
-const forbidden = process.execArgv.includes(FORBID);
 /** More reads than it takes for a shape to be compiled. */
 const READS = 260;
-
-let compiled = 0;
-globalThis.Function = new Proxy(Function, {
-  construct(Target, args) {
-    const made = new Target(...args);
-    compiled++;
-    return made;
-  },
-});
-
-const PIECES = [
-  ...[
-    '"',
-    "'",
-    '`',
-    '\\',
-    '\\"',
-    '\\u0022',
-    '\n',
-    '\u2028',
-    '\u2029',
-    '\0',
-    '\ud800',
-    '/*',
-    '*/',
-    '//',
-    '-->',
-  ],
-  ...[':', ',', '}', '{', ']', ')', '$', '{globalThis.ran=1}', ':(globalThis.ran=1),', ';globalThis.ran=1;'],
-  ...[
-    '__proto__',
-    'constructor',
-    'toString',
-    'next',
-    'next()',
-    'return',
-    'this',
-    'get a',
-    '...a',
-    '-1',
-    '1e3',
-  ],
-];
-const codeLike = fc.array(fc.constantFrom(...PIECES), { maxLength: 4 }).map((pieces) => pieces.join(''));
-const keyLists = fc.uniqueArray(fc.oneof({ weight: 4, arbitrary: codeLike }, anyString), { maxLength: 6 });
 
 const map = new ConcurrentMap('decoders');
 const store = (value) => map.set('key', value).get('key');
@@ -79,7 +31,7 @@ test('records read the same before and after their shape is compiled, whatever t
   });
   fc.assert(property, { seed: SEED, numRuns: 200 });
   assert.equal(globalThis.ran, undefined);
-  assert.ok(forbidden ? compiled === 0 : compiled > 100, `${compiled} compiled`);
+  assert.ok(forbidden ? compiled.count === 0 : compiled.count > 100, `${compiled.count} compiled`);
 });
 
 test('a compiled shape also gives changeable drafts', () => {
@@ -142,7 +94,5 @@ test('the decoder says whether its result may be handed out twice', () => {
 });
 
 test('all of this holds where code generation is forbidden', { skip: forbidden }, () => {
-  const env = { ...process.env, NODE_TEST_CONTEXT: undefined };
-  const args = [FORBID, '--test-reporter=tap', fileURLToPath(import.meta.url)];
-  assert.match(execFileSync(process.execPath, args, { env, encoding: 'utf8' }), /^# pass 5$/m);
+  passesWhereForbidden(import.meta.url, 5);
 });

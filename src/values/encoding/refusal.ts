@@ -1,6 +1,6 @@
 /** Why the encoder cannot store a value, and where in it. */
-import { LimitError, type OnecopyError, quote, UnshareableValueError } from '../common/errors.js';
-import { hasOnlyElements } from './native.js';
+import { LimitError, type OnecopyError, quote, UnshareableValueError } from '../../common/errors.js';
+import { hasOnlyElements } from '../native.js';
 
 /** From this length on, `Object.values` takes longer than `hasOnlyElements`, since it boxes each fraction. */
 const LEAST_INSPECTED: number = 96;

@@ -2,10 +2,10 @@
  * Writes numbers and text into a sink (see format.ts). Each method takes the byte at which to write, and returns
  * the byte after what it wrote, so that the position stays in a register. The sink's length is set at the end.
  */
-import { MAX_VALUE_BYTES, Tag, Value } from './format.js';
-import { hasFastWrites, isWide } from './native.js';
+import { MAX_VALUE_BYTES, Tag, Value } from '../format.js';
+import { hasFastWrites, isWide } from '../native.js';
+import { Sink } from '../sink.js';
 import { Refusal } from './refusal.js';
-import { Sink } from './sink.js';
 
 const enum Scalars {
   /** Up to this many characters, a loop beats a native call even before the engine has optimized it. */
@@ -58,7 +58,8 @@ export class ScalarWriter {
     return end;
   }
 
-  protected number(value: number, at: number): number {
+  number(value: number, at: number): number {
+    if (at > this.limit) this.makeRoom(at);
     const { data } = this.sink;
     if ((value | 0) !== value || (value === 0 && 1 / value < 0)) return this.double(Tag.DOUBLE, value, at);
     if (value >= 0 && value <= Value.LARGEST_SMALL_INT) {
@@ -93,7 +94,7 @@ export class ScalarWriter {
     return this.close(at, Tag.DOUBLES, first + count * Value.DOUBLE_BYTES);
   }
 
-  protected string(text: string, at: number): number {
+  string(text: string, at: number): number {
     const { length } = text;
     if (length > looping.longest) return this.#longString(text, at);
     const end = at + Value.PAYLOAD + length;
