@@ -127,6 +127,18 @@ const COLLECTIONS = [
     scenario: small('collections', 'queueTakes'),
   },
   {
+    name: "a flat slot's key that is written after its integer",
+    file: 'collections/hash/table.ts',
+    edits: [
+      ['writeStagedKey(slot + FlatSlot.KEY);', ';'],
+      [
+        'words[counters + Counter.LIVE]++;',
+        'words[counters + Counter.LIVE]++; if (width !== 0) writeStagedKey(slot + FlatSlot.KEY);',
+      ],
+    ],
+    scenario: small('collections', 'flatInsertAndRead'),
+  },
+  {
     name: "a map's size that is not recounted after a death",
     file: 'collections/hash/stripes.ts',
     edits: [['recount(words[linkOf(tables, stripe)]);', '']],

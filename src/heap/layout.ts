@@ -14,7 +14,7 @@ export type Token = number;
 export const enum Format {
   MAGIC = 0x3179_7063,
   /** Raise with any change to what any structure keeps in the heap: copies that differ refuse to share. */
-  VERSION = 3,
+  VERSION = 4,
   UNIT_BYTES = 8,
   POISON = 0xdead_beef,
 }

@@ -36,6 +36,17 @@ for (const Collection of [ConcurrentMap, ConcurrentSortedMap]) {
   });
 }
 
+test('a map of integers that fills the heap refuses other values whole, and deleting makes room', () => {
+  const map = new ConcurrentMap('counters');
+  const count = fill((i) => map.set(i, i));
+  const changed = fill((i) => map.set(i, 'text'));
+  assert.deepEqual([map.size, map.get(changed), map.set(changed, -1).get(changed)], [count, changed, -1]);
+  for (let i = 0; i < count; i += 2) map.delete(i);
+  for (let i = 0; i < count / 8; i++) map.set(count + i, i);
+  assert.equal(verifyHeap().swept, false);
+  map.destroy();
+});
+
 test('a queue that fills the heap is whole, and can be drained', () => {
   const queue = new BlockingQueue('queue');
   const count = fill((i) => queue.putSync(text(i)));

@@ -16,7 +16,7 @@ import { readKey } from '../../values/keys.js';
 import type { Key } from '../../values/types.js';
 import { loadRoot } from '../internal/common.js';
 import { Hashed, linkOf, stripeCount } from './layout.js';
-import { capacityOf, hashAt, keyIn, slotsOf } from './table.js';
+import { capacityOf, hashAt, hashOffset, keyOf, loadContent, slotAt, widthOf } from './table.js';
 
 const enum Scan {
   /** Positions in a stripe run from 0 to `END`, which is more than any capacity. */
@@ -36,16 +36,17 @@ function reversed(bits: number): number {
 /** Adds the keys from `position` to the end of its slot's interval, and returns that end. */
 function readInterval(table: Ref, position: number, keys: Key[]): number {
   const capacity = capacityOf(table);
-  const slots = slotsOf(table);
+  const width = widthOf(table);
   const end = (position | (Scan.END / capacity - 1)) + 1;
   const first = keys.length;
   for (let i = reversed(position) & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
-    const hash = hashAt(slots + capacity + i);
+    const slot = slotAt(table, width, i);
+    const hash = hashAt(slot + hashOffset(width, capacity));
     if (hash === 0) return end;
     const order = reversed(hash);
-    const entry = order >= position && order < end ? loadRef(slots + i) : 0;
-    if (entry === 0) continue;
-    const key = readKey(keyIn(entry));
+    const content = order >= position && order < end ? loadContent(width, slot) : 0;
+    if (content === 0) continue;
+    const key = readKey(keyOf(width, slot, content));
     // A key that is deleted and added again can move on to a later slot.
     if (!keys.includes(key, first)) keys.push(key);
   }

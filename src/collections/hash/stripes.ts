@@ -2,7 +2,7 @@
  * The operations of `ConcurrentMap` and `ConcurrentSet`, by lock striping: a fixed number of stripes, each a table (table.ts)
  * that grows and shrinks by itself, with a latch for its writers. See layout.ts for the diagram.
  *
- * A reader loads the block of tables, a table and an entry, and takes no latch. A table that has been replaced
+ * A reader loads the block of tables, a table and a slot, and takes no latch. A table that has been replaced
  * never changes again, so what a reader finds in one was true at the replacement, which fell within its read.
  *
  * `clear` replaces the block of tables by compare-exchange and takes no latch either. An operation still at work
@@ -11,7 +11,7 @@
  *
  * Lock order: a stripe's latch, then the heap's. No thread holds two stripes, or any during a callback.
  */
-import { allocate, allocateReserved, scoped, tryAllocateReserved } from '../../heap/alloc/blocks.js';
+import { allocate, allocateReserved, scoped } from '../../heap/alloc/blocks.js';
 import { Block, type Ref } from '../../heap/layout.js';
 import { loadRef, words } from '../../heap/memory.js';
 import type { CellSpec, Handle } from '../../heap/objects/handle.js';
@@ -33,21 +33,20 @@ import {
   settleKeyLocks,
 } from '../internal/key-locks.js';
 import { whenKeyIsFree } from '../internal/key-wait.js';
-import { integerCellAt } from './integer-cell.js';
+import { integerAt, integerIn } from './integers.js';
 import { generationOf, Hashed, linkOf, Stripe, stage, stripeAt, stripeCount, stripeOf } from './layout.js';
+import { type Allocator, makeRoomIn, needsRoom, shrinkIfSparse, widthFor } from './rebuild.js';
 import {
-  type Allocator,
   countLive,
   fillSlot,
   findSlot,
   findValue,
-  isSparse,
   liveIn,
-  needsRoom,
-  rebuild,
+  overwriteSlot,
   recount,
   vacateSlot,
   valueInSlot,
+  widthOf,
 } from './table.js';
 
 export function hashedSpec(kind: string): CellSpec {
@@ -86,7 +85,7 @@ export function getValue(handle: Handle, key: Key): unknown {
   beginRead();
   try {
     const at = valueUnder(loadRoot(handle, cell + Hashed.TABLES), hash);
-    return at === ABSENT || integerCellAt(at) !== 0 ? valueAt(at) : decodeRecent(at / 4, hash, cell);
+    return at === ABSENT ? undefined : (integerAt(at) ?? decodeRecent(at / 4, hash, cell));
   } finally {
     endRead();
   }
@@ -191,21 +190,32 @@ function changeLocked(handle: Handle, key: Key, value: Sink | undefined, conditi
 
 function apply(tables: Ref, hash: number, value: Sink | undefined, condition?: Precondition): boolean {
   const link = linkOf(tables, stripeOf(hash));
-  let table = words[link];
-  let slot = table === 0 ? 0 : findSlot(table, hash);
-  if (condition !== undefined && !condition(table === 0 ? ABSENT : valueInSlot(slot))) return false;
+  const table = words[link];
+  const slot = table === 0 ? 0 : findSlot(table, hash);
+  const live = table !== 0 && words[slot] !== 0;
+  if (condition !== undefined && !condition(live ? valueInSlot(table, slot) : ABSENT)) return false;
   if (value !== undefined) {
-    // Rebuilding changes no entry, so it does no harm if the section then has to be run again.
-    if (table === 0 || (words[slot] === 0 && needsRoom(table, slot))) {
-      table = rebuild(link, allocate);
-      slot = findSlot(table, hash);
-    }
-    fillSlot(table, slot, hash, value);
-  } else if (table !== 0 && words[slot] !== 0) {
+    const integer = integerIn(value);
+    if (!live || !overwriteSlot(table, slot, value, integer)) insert(link, slot, hash, value, integer);
+  } else if (live) {
     vacateSlot(table, slot);
-    if (isSparse(table)) rebuild(link, tryAllocateReserved);
+    shrinkIfSparse(link);
   }
   return true;
+}
+
+/** Stores a key that is new, or a value that does not fit the flat table at word `link`. */
+function insert(link: number, found: number, hash: number, value: Sink, integer: number | undefined): void {
+  let table = words[link];
+  let slot = found;
+  const width = widthFor(table, value, integer);
+  // Rebuilding changes no value, so it does no harm if the section then has to be run again.
+  if (table === 0 || width !== widthOf(table) || needsRoom(table, slot)) {
+    table = makeRoomIn(link, width);
+    slot = findSlot(table, hash);
+  }
+  if (words[slot] === 0) fillSlot(table, slot, hash, value, integer);
+  else overwriteSlot(table, slot, value, integer);
 }
 
 function lockKey(

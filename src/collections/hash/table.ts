@@ -1,61 +1,86 @@
 /**
  * One stripe's table: open addressing with linear probing, from the slot named by the hash's low bits.
  *
- *   table: | header | entry × capacity | hash × capacity | FILLED | LIVE |     entry: | header | key | value |
+ *   of entries: | header | 0 | entry × capacity | hash × capacity | FILLED | LIVE |     entry: | header | key | value |
+ *   flat:       | header | capacity + width | slot × capacity | FILLED | LIVE |         slot:  | integer | hash | key |
  *
- * Entries are immutable, but for integers (integer-cell.ts).
- * A slot's hash is set once, from 0, and never changes, so a slot is unused (no hash),
- * live (hash and entry) or vacated (hash alone). Probing stops at an unused slot, and there always is one. Only
- * a key of the same hash can reuse a vacated slot; the rest go when the table is rebuilt.
+ * A table is flat for as long as all its keys are short and all its values are 32-bit integers, as with counters and
+ * sets. That saves each operation a cache miss, in about the same memory. Entries are immutable, but for integers
+ * (integers.ts).
  *
- * The atomic store of an entry commits a write, and happens-before the load by which a reader finds it. Hashes
- * are read plainly, since any value but 0 is final; a 0 is confirmed by an atomic load. The two counters trail
- * the commit, and `recount` recovers them after a death. Writing needs the stripe's latch.
+ * A slot's content is its entry, or its integer in a form that is never 0. Its hash is set once, from 0, and
+ * never changes, so a slot is unused (no hash), live (hash and content) or vacated (hash alone). Probing stops at an
+ * unused slot, and there always is one. A flat slot's key is written before its hash and never after. Only that key,
+ * or in a table of entries any key of the same hash, can reuse a vacated slot; the rest go when the table is rebuilt.
+ *
+ * The atomic store of the content commits a write, and happens-before the load by which a reader finds it. A reader
+ * looks at a key only after that load. Hashes are read plainly, since any value but 0 is final; a 0 is confirmed by
+ * an atomic load. The two counters trail the commit, and `recount` recovers them after a death. Writing needs the
+ * stripe's latch.
  */
 
-import { allocate, disownReferences } from '../../heap/alloc/blocks.js';
+import { allocate } from '../../heap/alloc/blocks.js';
 import { Block, type Ref } from '../../heap/layout.js';
-import { ints, loadRef, racyWords, tiny, unitsOf, wordOf, words } from '../../heap/memory.js';
+import { ints, racyWords, refreshViews, unitsOf, wordOf, words } from '../../heap/memory.js';
 import { retireLater } from '../../heap/reclaim/limbo.js';
-import { shadeReferences } from '../../heap/sweep/colors.js';
 import { matchStagedKey, stagedWords, writeStagedKey } from '../../values/keys.js';
 import type { Sink } from '../../values/sink.js';
 import { ABSENT } from '../internal/common.js';
-import { IntegerCell, integerCellAt, integerIn, writeIntegerCell } from './integer-cell.js';
+import { contentFor, holdInteger, IntegerCell, integerCellAt, writeIntegerCell } from './integers.js';
 
-const enum Counter {
+export const enum Table {
+  /** In a table of entries it counts as a reference. */
+  FORMAT = Block.BODY,
+  SLOTS = 3,
+  /** The header, the format and the counters. */
+  FIXED_UNITS = 3,
+  MIN_CAPACITY = 8,
+  /** The widest flat slot, which holds 16 characters. Wider ones would take more memory than entries do. */
+  MAX_WIDTH = MIN_CAPACITY - 1,
+}
+
+export const enum FlatSlot {
+  HASH = 1,
+  KEY = 2,
+}
+
+export const enum Counter {
   /** Slots that have a hash. */
   FILLED = 0,
   LIVE = 1,
   WORDS = 2,
 }
 
-const enum Table {
-  MIN_CAPACITY = 8,
-  /** The header and the counters. */
-  FIXED_UNITS = 2,
-  SPARSE_DIVISOR = 8,
+/** The words in each slot of a flat table, or 0 for a table of entries. */
+export function widthOf(table: Ref): number {
+  return ints[wordOf(table) + Table.FORMAT] & Table.MAX_WIDTH;
 }
 
-export type Allocator = (length: number, refs: number) => Ref;
-
-/** A slot takes one unit, and the block's slack is less than the smallest capacity. */
+/** An entry's slot takes one unit, and the block's slack is less than the smallest capacity. */
 export function capacityOf(table: Ref): number {
-  return 1 << (31 - Math.clz32(unitsOf(table) - Table.FIXED_UNITS));
+  return (
+    ints[wordOf(table) + Table.FORMAT] & ~Table.MAX_WIDTH ||
+    1 << (31 - Math.clz32(unitsOf(table) - Table.FIXED_UNITS))
+  );
 }
 
-/** The index of the first slot's entry. A slot's hash is `capacity` words after its entry. */
-export function slotsOf(table: Ref): number {
-  return wordOf(table) + Block.BODY;
+/** A slot is known by the index of its content. */
+export function slotAt(table: Ref, width: number, i: number): number {
+  return wordOf(table) + Table.SLOTS + i * (width || 1);
 }
 
-function countersOf(table: Ref): number {
-  return slotsOf(table) + 2 * capacityOf(table);
+/** How many words after its content a slot's hash is. */
+export function hashOffset(width: number, capacity: number): number {
+  return width === 0 ? capacity : FlatSlot.HASH;
 }
 
-/** The index of an entry's key. */
-export function keyIn(entry: Ref): number {
-  return wordOf(entry) + Block.BODY;
+export function countersOf(table: Ref): number {
+  return wordOf(table) + Table.SLOTS + (widthOf(table) || 2) * capacityOf(table);
+}
+
+/** The index of the key of a live slot. */
+export function keyOf(width: number, slot: number, content: number): number {
+  return width === 0 ? wordOf(content >>> 0) + Block.BODY : slot + FlatSlot.KEY;
 }
 
 export function hashAt(index: number): number {
@@ -63,148 +88,132 @@ export function hashAt(index: number): number {
   return racyWords[index] | 0 || Atomics.load(ints, index);
 }
 
-/** The byte at which the staged key's value starts, or `ABSENT`. Needs a section, but no latch. */
+/** As `loadRef`, for a slot's content. */
+export function loadContent(width: number, slot: number): number {
+  const content = Atomics.load(ints, slot);
+  if (width === 0) refreshViews();
+  return content;
+}
+
+/** Where the staged key's value is, for `valueAt`, or `ABSENT`. Needs a section, but no latch. */
 export function findValue(table: Ref, hash: number): number {
+  const width = widthOf(table);
   const capacity = capacityOf(table);
-  const slots = slotsOf(table);
+  const toHash = hashOffset(width, capacity);
   for (let i = hash & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
-    const found = hashAt(slots + capacity + i);
+    const slot = slotAt(table, width, i);
+    const found = hashAt(slot + toHash);
     if (found === 0) return ABSENT;
     if (found !== hash) continue;
-    const entry = loadRef(slots + i);
-    const end = entry === 0 ? 0 : matchStagedKey(keyIn(entry));
-    if (end !== 0) return end * 4;
+    const content = loadContent(width, slot);
+    const end = content === 0 ? 0 : matchStagedKey(keyOf(width, slot, content));
+    if (end !== 0) return width === 0 ? end * 4 : holdInteger(content);
   }
 }
 
 /** The slot that holds the staged key, or else the one in which it belongs. */
 export function findSlot(table: Ref, hash: number): number {
+  const width = widthOf(table);
   const capacity = capacityOf(table);
-  const slots = slotsOf(table);
+  const toHash = hashOffset(width, capacity);
   let vacated = 0;
   for (let i = hash & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
+    const slot = slotAt(table, width, i);
     // Both are read before either is tested, so that their cache misses overlap.
-    const found = ints[slots + capacity + i];
-    const entry = words[slots + i];
-    if (found === 0) return vacated || slots + i;
+    const found = ints[slot + toHash];
+    const content = ints[slot];
+    if (found === 0) return vacated || slot;
     if (found !== hash) continue;
-    if (entry === 0) vacated ||= slots + i;
-    else if (matchStagedKey(keyIn(entry)) !== 0) return slots + i;
+    if (content === 0 && width === 0) vacated ||= slot;
+    else if (matchStagedKey(keyOf(width, slot, content)) !== 0) return slot;
   }
 }
 
-/** The value in the slot that `findSlot` gave, or `ABSENT`. */
-export function valueInSlot(slot: number): number {
-  return words[slot] === 0 ? ABSENT : (keyIn(words[slot]) + stagedWords()) * 4;
-}
-
-/** Whether the table has to be rebuilt before `slot` is written. A small tiny one nearly always has. */
-export function needsRoom(table: Ref, slot: number): boolean {
-  const capacity = capacityOf(table);
-  if (ints[slot + capacity] !== 0) return false;
-  return (
-    (tiny && capacity === Table.MIN_CAPACITY) || words[countersOf(table) + Counter.FILLED] * 4 >= capacity * 3
-  );
-}
-
-export function isSparse(table: Ref): boolean {
-  const capacity = capacityOf(table);
-  return (tiny || capacity > Table.MIN_CAPACITY) && liveIn(table) * Table.SPARSE_DIVISOR < capacity;
+/** As `findValue`, for a live slot that `findSlot` gave. */
+export function valueInSlot(table: Ref, slot: number): number {
+  const content = ints[slot];
+  return widthOf(table) === 0 ? (keyOf(0, slot, content) + stagedWords()) * 4 : holdInteger(content);
 }
 
 export function liveIn(table: Ref): number {
   return words[countersOf(table) + Counter.LIVE];
 }
 
-/** Stores the staged key and a value in the slot. If it throws, nothing has changed. */
-export function fillSlot(table: Ref, slot: number, hash: number, value: Sink): void {
-  const keyWords = stagedWords();
+/**
+ * Stores a value in a live slot, if that takes no other kind of table. `integer` is `integerIn(value)`. If it throws or
+ * returns false, nothing has changed.
+ */
+export function overwriteSlot(table: Ref, slot: number, value: Sink, integer: number | undefined): boolean {
+  if (widthOf(table) !== 0) {
+    const content = contentFor(value, integer);
+    if (content !== 0) Atomics.store(ints, slot, content);
+    return content !== 0;
+  }
   const old = words[slot];
-  const integer = integerIn(value);
-  const cell = old === 0 || integer === undefined ? 0 : integerCellAt((keyIn(old) + keyWords) * 4);
+  const cell = integer === undefined ? 0 : integerCellAt((wordOf(old) + Block.BODY + stagedWords()) * 4);
   if (cell !== 0) {
     Atomics.store(ints, cell, integer as number);
-    return;
-  }
-  const entry = allocate(
-    Block.BODY + keyWords + (integer === undefined ? value.words : IntegerCell.WORDS),
-    0,
-  );
-  writeStagedKey(keyIn(entry));
-  if (integer === undefined) value.copyTo(keyIn(entry) + keyWords);
-  else writeIntegerCell(keyIn(entry) + keyWords, integer);
-  if (old !== 0) {
-    Atomics.store(words, slot, entry);
+  } else {
+    const entry = newEntry(value, integer);
+    Atomics.store(ints, slot, entry);
     retireLater(old);
-    return;
   }
+  return true;
+}
+
+/** Stores the staged key and a value in a slot that is not live, and that they fit. If it throws, nothing has changed. */
+export function fillSlot(
+  table: Ref,
+  slot: number,
+  hash: number,
+  value: Sink,
+  integer: number | undefined,
+): void {
+  const width = widthOf(table);
+  const content = width === 0 ? newEntry(value, integer) : contentFor(value, integer);
   const counters = countersOf(table);
-  const hashIndex = slot + capacityOf(table);
+  const hashIndex = slot + hashOffset(width, capacityOf(table));
   if (ints[hashIndex] === 0) {
+    if (width !== 0) writeStagedKey(slot + FlatSlot.KEY);
     Atomics.store(ints, hashIndex, hash);
     words[counters + Counter.FILLED]++;
   }
-  Atomics.store(words, slot, entry);
+  Atomics.store(ints, slot, content);
   words[counters + Counter.LIVE]++;
 }
 
-export function vacateSlot(table: Ref, slot: number): void {
-  const counters = countersOf(table);
-  const old = Atomics.exchange(words, slot, 0);
-  words[counters + Counter.LIVE]--;
-  retireLater(old);
+function newEntry(value: Sink, integer: number | undefined): Ref {
+  const valueStart = Block.BODY + stagedWords();
+  const entry = allocate(valueStart + (integer === undefined ? value.words : IntegerCell.WORDS), 0);
+  writeStagedKey(wordOf(entry) + Block.BODY);
+  if (integer === undefined) value.copyTo(wordOf(entry) + valueStart);
+  else writeIntegerCell(wordOf(entry) + valueStart, integer);
+  return entry;
 }
 
-/** Counts the entries one by one. Needs a section, but no latch. */
-export function countLive(table: Ref): number {
-  let live = 0;
-  for (let slot = slotsOf(table), end = slot + capacityOf(table); slot < end; slot++) {
-    if (Atomics.load(words, slot) !== 0) live++;
+export function vacateSlot(table: Ref, slot: number): void {
+  const old = Atomics.exchange(words, slot, 0);
+  words[countersOf(table) + Counter.LIVE]--;
+  if (widthOf(table) === 0) retireLater(old);
+}
+
+/** How many slots have a word that is not 0, at this offset from their content. */
+function countSlots(table: Ref, offset: number): number {
+  const width = widthOf(table);
+  let count = 0;
+  for (let i = capacityOf(table) - 1; i >= 0; i--) {
+    if (Atomics.load(ints, slotAt(table, width, i) + offset) !== 0) count++;
   }
-  return live;
+  return count;
+}
+
+/** Counts the live slots one by one. Needs a section, but no latch. */
+export function countLive(table: Ref): number {
+  return countSlots(table, 0);
 }
 
 export function recount(table: Ref): void {
   const counters = countersOf(table);
-  let filled = 0;
-  for (let i = counters - capacityOf(table); i < counters; i++) if (ints[i] !== 0) filled++;
-  words[counters + Counter.FILLED] = filled;
+  words[counters + Counter.FILLED] = countSlots(table, hashOffset(widthOf(table), capacityOf(table)));
   words[counters + Counter.LIVE] = countLive(table);
-}
-
-/**
- * Replaces the table at word `link`, which may be 0, with one that has the same entries and is at most half
- * full. Returns it, or 0 if `allocator` did.
- *
- * The entries' counts pass from the old table to the new with the store of `link`, so no entry is touched.
- * Readers still in the old table are safe: an entry is retired only after that store, so their sections began
- * before its grace period. Tables must never be pinned.
- */
-export function rebuild(link: number, allocator: Allocator): Ref {
-  const old = words[link];
-  const live = old === 0 ? 0 : liveIn(old);
-  let capacity: number = Table.MIN_CAPACITY;
-  while (capacity < 2 * (live + 1)) capacity *= 2;
-  const table = allocator(Block.BODY + 2 * capacity + Counter.WORDS, capacity);
-  if (table === 0) return 0;
-  const counters = countersOf(table);
-  words.fill(0, counters - capacity, counters);
-  words[counters + Counter.FILLED] = words[counters + Counter.LIVE] = live;
-  if (old !== 0) moveEntries(slotsOf(old), capacityOf(old), slotsOf(table), capacity);
-  if (old !== 0) shadeReferences(old);
-  Atomics.store(words, link, table);
-  if (old !== 0) disownReferences(old);
-  retireLater(old);
-  return table;
-}
-
-function moveEntries(from: number, fromCapacity: number, to: number, capacity: number): void {
-  for (let slot = from; slot < from + fromCapacity; slot++) {
-    if (ints[slot] === 0) continue;
-    const hash = ints[slot + fromCapacity];
-    let i = hash & (capacity - 1);
-    while (ints[to + i] !== 0) i = (i + 1) & (capacity - 1);
-    ints[to + i] = ints[slot];
-    ints[to + capacity + i] = hash;
-  }
 }

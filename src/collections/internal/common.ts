@@ -3,7 +3,7 @@
 import { DestroyedError } from '../../common/errors.js';
 import { retain, scoped } from '../../heap/alloc/blocks.js';
 import { Cell, type Ref } from '../../heap/layout.js';
-import { ints, loadRef, words } from '../../heap/memory.js';
+import { loadRef, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { retire } from '../../heap/reclaim/limbo.js';
 import { beginRead, endRead } from '../../heap/reclaim/sections.js';
@@ -13,7 +13,7 @@ import { fingerprint } from '../../values/equal.js';
 import { decodeIn } from '../../values/path.js';
 import { Sink } from '../../values/sink.js';
 import type { Step } from '../../values/types.js';
-import { integerCellAt } from '../hash/integer-cell.js';
+import { integerAt } from '../hash/integers.js';
 
 /** In place of the byte at which a key's value starts: the key is not there. */
 export const ABSENT: number = 0;
@@ -28,9 +28,7 @@ export const isAbsent: Precondition = (at: number): boolean => at === ABSENT;
 export const NO_VALUE: Sink = new Sink(0);
 
 export function valueAt(at: number): unknown {
-  if (at === ABSENT) return undefined;
-  const cell = integerCellAt(at);
-  return cell === 0 ? decode(at) : Atomics.load(ints, cell);
+  return at === ABSENT ? undefined : (integerAt(at) ?? decode(at));
 }
 
 /** What `valueOrMissing` gives for a key that is not there, since `undefined` is a value too. */
@@ -42,7 +40,7 @@ export function valueOrMissing(at: number): unknown {
 
 export function fieldAt(at: number, path: readonly Step[]): unknown {
   if (path.length === 0) return valueAt(at);
-  return at === ABSENT || integerCellAt(at) !== 0 ? undefined : decodeIn(at, path);
+  return at === ABSENT || integerAt(at) !== undefined ? undefined : decodeIn(at, path);
 }
 
 /** Holds when the value equals `expected` by content; an absent one equals `undefined`. May run getters. */

@@ -1,5 +1,6 @@
 /**
- * How a hash entry holds a 32-bit integer, so that a counter can be overwritten without making a new entry.
+ * How a hash table holds a 32-bit integer, so that a counter can be overwritten in place: as the content of a flat
+ * slot (see table.ts), or in a cell of its entry.
  *
  *   | MARK | INTEGER |
  *
@@ -14,6 +15,33 @@ export const enum IntegerCell {
   MARK = 0,
   INTEGER = 1,
   WORDS = 2,
+}
+
+/** In place of the byte at which a value starts: it is the integer that `holdInteger` last got. */
+const HELD: number = 1;
+const held: { integer: number } = { integer: 0 };
+
+/** Turns an integer into the content of a flat slot, and back. The least gives 0, and so needs an entry. */
+export function flatContent(integer: number): number {
+  return integer ^ (1 << 31);
+}
+
+/** What a flat slot holds for a value, or 0 if it cannot. `integer` is `integerIn(value)`. A set has no values. */
+export function contentFor(value: Sink, integer: number | undefined): number {
+  return integer === undefined && value.length !== 0 ? 0 : flatContent(integer ?? 0);
+}
+
+/** Keeps what a flat slot held when it was loaded, as a second load could find it vacated. Returns `HELD`. */
+export function holdInteger(content: number): number {
+  held.integer = flatContent(content);
+  return HELD;
+}
+
+/** The value at `at` if it is held or in a cell. Any other has to be decoded. */
+export function integerAt(at: number): number | undefined {
+  if (at === HELD) return held.integer;
+  const cell = integerCellAt(at);
+  return cell === 0 ? undefined : Atomics.load(ints, cell);
 }
 
 /** The 32-bit integer that was encoded, if that is what it was. */
