@@ -8,8 +8,9 @@
  */
 
 import { describe, InvalidArgumentError, LimitError } from '../common/errors.js';
+import { Header } from '../heap/layout.js';
 import { data, ints } from '../heap/memory.js';
-import { hashWords } from '../heap/objects/hash.js';
+import { continueHash, hashWords } from '../heap/objects/hash.js';
 import { scratchInts } from './native.js';
 import { copyWords } from './sink.js';
 import { readBigInt, readLatin1, readUtf16 } from './strings.js';
@@ -44,46 +45,53 @@ export function keyWords(head: number): number {
 
 /** Checks and stages a key, and returns its hash, a signed 32-bit integer. */
 export function stageKey(name: string, key: Key): number {
-  return hashWords(staged, 0, stageKeyOnly(name, key));
+  if (typeof key === 'string') return stageText(name, key, KeyKind.LATIN1);
+  if (typeof key !== 'number' || (key | 0) !== key) return stageOther(name, key);
+  staged[StoredKey.CONTENT] = key;
+  return finishStaging(4, KeyKind.INT32);
 }
 
-/** Checks and stages a key, and returns its length in words. */
-export function stageKeyOnly(name: string, key: Key): number {
-  let head: number;
-  if (typeof key === 'string') {
-    head = stageText(name, key, KeyKind.LATIN1);
-  } else if (typeof key === 'number' && (key | 0) === key) {
-    staged[StoredKey.CONTENT] = key;
-    head = (4 << StoredKey.LENGTH_SHIFT) | KeyKind.INT32;
-  } else {
-    head = stageOther(name, key);
-  }
+function finishStaging(bytes: number, kind: KeyKind): number {
+  const head = (bytes << StoredKey.LENGTH_SHIFT) | kind;
   staged[StoredKey.HEAD] = head;
-  return keyWords(head);
+  return hashWords(staged, 0, keyWords(head));
 }
 
+/** Most keys come this way, so each word goes through a round of the hash (see hash.ts) while the next is fetched. */
 function stageText(name: string, text: string, kind: KeyKind): number {
   const length = text.length;
   if (length > StoredKey.MAX_LENGTH) throw tooLong(name, length);
+  let a = ints[Header.SEED_A];
+  let b = ints[Header.SEED_B];
   let all = 0;
-  let at = StoredKey.CONTENT;
-  let i = 0;
-  for (; i + 3 < length; i += 4) {
-    const a = text.charCodeAt(i);
-    const b = text.charCodeAt(i + 1);
-    const c = text.charCodeAt(i + 2);
-    const d = text.charCodeAt(i + 3);
-    all |= a | b | c | d;
-    staged[at++] = a | (b << 8) | (c << 16) | (d << 24);
+  let word = (length << StoredKey.LENGTH_SHIFT) | kind;
+  for (let at: number = StoredKey.HEAD, i = 0; ; at++) {
+    staged[at] = word;
+    a = (a + word) | 0;
+    b ^= a;
+    a = (((a << 20) | (a >>> 12)) + b) | 0;
+    b = ((b << 9) | (b >>> 23)) ^ a;
+    a = (((a << 27) | (a >>> 5)) + b) | 0;
+    b = (b << 19) | (b >>> 13);
+    if (i + 3 < length) {
+      const first = text.charCodeAt(i);
+      const second = text.charCodeAt(i + 1);
+      const third = text.charCodeAt(i + 2);
+      const fourth = text.charCodeAt(i + 3);
+      all |= first | second | third | fourth;
+      word = first | (second << 8) | (third << 16) | (fourth << 24);
+      i += 4;
+    } else if (i < length) {
+      word = 0;
+      for (let shift = 0; i < length; i++, shift += 8) {
+        const code = text.charCodeAt(i);
+        all |= code;
+        word |= code << shift;
+      }
+    } else {
+      return all > 0xff ? stageWide(text) : continueHash(a, b, staged, 0, 0);
+    }
   }
-  let last = 0;
-  for (let shift = 0; i < length; i++, shift += 8) {
-    const code = text.charCodeAt(i);
-    all |= code;
-    last |= code << shift;
-  }
-  staged[at] = last;
-  return all > 0xff ? stageWide(text) : (length << StoredKey.LENGTH_SHIFT) | kind;
 }
 
 function tooLong(name: string, length: number): LimitError {
@@ -98,7 +106,7 @@ function stageWide(text: string): number {
     staged[StoredKey.CONTENT + (i >> 1)] =
       text.charCodeAt(i) | (i + 1 < text.length ? text.charCodeAt(i + 1) << 16 : 0);
   }
-  return ((2 * text.length) << StoredKey.LENGTH_SHIFT) | KeyKind.UTF16;
+  return finishStaging(2 * text.length, KeyKind.UTF16);
 }
 
 function stageOther(name: string, key: unknown): number {
@@ -109,7 +117,7 @@ function stageOther(name: string, key: unknown): number {
   // NaN has many bit patterns, and all are the same key.
   if (Number.isNaN(key)) staged.fill(-1, StoredKey.CONTENT, StoredKey.CONTENT + 2);
   else stagedData.setFloat64(StoredKey.CONTENT * 4, key, true);
-  return (8 << StoredKey.LENGTH_SHIFT) | KeyKind.DOUBLE;
+  return finishStaging(8, KeyKind.DOUBLE);
 }
 
 /** The staged key's length in words. */

@@ -17,7 +17,7 @@ import { self } from '../../heap/self.js';
 import { latch } from '../../heap/threads/latch.js';
 import { raise } from '../../heap/wait/signal.js';
 import { Encoder } from '../../values/encode.js';
-import { stageKeyOnly } from '../../values/keys.js';
+import { stageKey } from '../../values/keys.js';
 import type { Sink } from '../../values/sink.js';
 import type { Key } from '../../values/types.js';
 import { refuseInCallback } from '../internal/callbacks.js';
@@ -150,7 +150,7 @@ function spliced(old: Ref, [from, to]: Span, { sink, ends }: Elements): Ref {
 
 /** Needs the latch. */
 function keyLocksOf(handle: Handle): KeyLocks {
-  stageKeyOnly(handle.name, List.WHOLE);
+  stageKey(handle.name, List.WHOLE);
   const list = loadRoot(handle, handle.at + List.KEY_LOCK_LIST);
   return { state: handle.at + List.KEY_LOCKS, first: wordOf(list) + Block.BODY };
 }

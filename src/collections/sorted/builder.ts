@@ -17,7 +17,7 @@ import {
 } from '../../heap/reclaim/thread-roots.js';
 import { heapUsage } from '../../heap/stats.js';
 import { Encoder } from '../../values/encode.js';
-import { stagedKey, stageKeyOnly } from '../../values/keys.js';
+import { stagedKey, stagedWords, stageKey } from '../../values/keys.js';
 import type { Key } from '../../values/types.js';
 import type { Steps } from '../../versions/table/builder.js';
 import { Items, type VersionBuilder } from '../../versions/table/replace.js';
@@ -75,7 +75,8 @@ export class TreeBuilder implements VersionBuilder<Ref> {
     if (this.#encoder.sink.length > CHUNK_BYTES) this.#nextChunk();
     const { sink } = this.#encoder;
     const keyStart = sink.words;
-    sink.appendWords(stagedKey, 0, stageKeyOnly(name, key));
+    stageKey(name, key);
+    sink.appendWords(stagedKey, 0, stagedWords());
     const previous = this.#items.length === 0 ? undefined : this.#items[this.#items.length - 1].key;
     checkKind(name, key, previous);
     const valueStart = sink.words;

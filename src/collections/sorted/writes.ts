@@ -7,7 +7,7 @@ import { write, writeToFree } from '../../heap/reclaim/sections.js';
 import { latch } from '../../heap/threads/latch.js';
 import { raise } from '../../heap/wait/signal.js';
 import { Refresh } from '../../refresh/internal/layout.js';
-import { stageKeyOnly } from '../../values/keys.js';
+import { stageKey } from '../../values/keys.js';
 import type { Sink } from '../../values/sink.js';
 import type { Key } from '../../values/types.js';
 import { refuseInCallback } from '../internal/callbacks.js';
@@ -92,7 +92,7 @@ function keyOwnerIn(handle: Handle, inLine: boolean): KeyLockOwner | undefined {
 /** Stages the key, and runs `step` on the root under the latch. */
 function writeKey<R>(handle: Handle, key: Key, section: typeof write, step: (root: Ref) => R): R {
   handle.cell();
-  stageKeyOnly(handle.name, key);
+  stageKey(handle.name, key);
   return section(handle.name, (): R => step(lockTree(handle)));
 }
 
@@ -176,7 +176,7 @@ export function poll<T>(handle: Handle, last: boolean, read: ItemReader<T>): T |
     }
     const i = last ? countOf(leaf) - 1 : 0;
     const key = readItemKey(leaf, i);
-    stageKeyOnly(handle.name, key);
+    stageKey(handle.name, key);
     const owner = keyOwnerIn(handle, inLine);
     if (owner !== undefined) return owner;
     const item = read(leaf, i);

@@ -7,8 +7,19 @@ import { ints } from '../memory.js';
 
 /** Hashes `input[from..to)`. The result is a signed 32-bit integer. */
 export function hashWords(input: Int32Array, from: number, to: number): number {
-  let a = ints[Header.SEED_A];
-  let b = ints[Header.SEED_B];
+  return continueHash(ints[Header.SEED_A], ints[Header.SEED_B], input, from, to);
+}
+
+/** As `hashWords`, from the state that earlier words left. */
+export function continueHash(
+  stateA: number,
+  stateB: number,
+  input: Int32Array,
+  from: number,
+  to: number,
+): number {
+  let a = stateA;
+  let b = stateB;
   // Two more rounds without input mix the last word fully.
   for (let i = from; i < to + 2; i++) {
     if (i < to) a = (a + input[i]) | 0;

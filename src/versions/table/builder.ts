@@ -9,7 +9,7 @@ import { ints, tiny, words } from '../../heap/memory.js';
 import type { Handle } from '../../heap/objects/handle.js';
 import { write } from '../../heap/reclaim/sections.js';
 import { Encoder } from '../../values/encode.js';
-import { hashStoredKey, sameStoredKey, stagedKey, stageKeyOnly } from '../../values/keys.js';
+import { hashStoredKey, sameStoredKey, stagedKey, stagedWords, stageKey } from '../../values/keys.js';
 import type { Key } from '../../values/types.js';
 import { emptyTable, type PendingVersion } from '../pending-version.js';
 import { compactPage } from './editor.js';
@@ -51,9 +51,9 @@ export class Builder {
   /** As in a `Map`, a repeated key keeps its first place and its last value. If this throws, `discard`. */
   add(key: Key, value: unknown): void {
     const { sink } = this.#encoder;
-    const length = stageKeyOnly(this.#name, key);
+    stageKey(this.#name, key);
     sink.extend(Entry.KEY * 4);
-    sink.appendWords(stagedKey, 0, length);
+    sink.appendWords(stagedKey, 0, stagedWords());
     this.#encoder.append(this.#name, value);
     sink.align();
     this.#added();
