@@ -148,8 +148,15 @@ function findOrDecode(at: number, tag: number): unknown {
     }
     evict(slot);
   }
+  // Counting comes first, so that the counter and the value's bytes are fetched from memory at the same time.
+  const score = countMiss(tag);
   const value = decode(at * 4);
-  if (!lastDecoded.immutable) return value;
+  if (score !== 0 && lastDecoded.immutable) admit(tag, score, at, value);
+  return value;
+}
+
+/** Returns the key's count if that has reached the threshold, and otherwise 0. */
+function countMiss(tag: number): number {
   if (table.missesLeft-- === 0) halveCounts();
   const { counters } = table;
   const counter = tag & (counters.length - 1);
@@ -158,13 +165,11 @@ function findOrDecode(at: number, tag: number): unknown {
   const count = seen & Recency.COUNT_MASK;
   if ((seen & Recency.FINGERPRINT_MASK) !== fingerprint) {
     counters[counter] = count > 1 ? seen - 1 : fingerprint | 1;
-  } else if (count + 1 < table.threshold) {
-    counters[counter] = seen + 1;
-  } else {
-    counters[counter] = fingerprint;
-    admit(tag, count + 1, at, value);
+    return 0;
   }
-  return value;
+  const reached = count + 1 >= table.threshold;
+  counters[counter] = reached ? fingerprint : seen + 1;
+  return reached ? count + 1 : 0;
 }
 
 /** A value's size is in its first two words, so this stops there rather than read past a shorter one. */
