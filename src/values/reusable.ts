@@ -7,10 +7,9 @@
  * and only its size is compared. Binary data and `RegExp`s must be private copies, and are never reused.
  */
 import { decodeInspecting } from './decode.js';
+import type { Collection } from './objects/frozen.js';
 
 const LARGEST_COMPARED: number = 32;
-
-type Collection = Map<unknown, unknown> | Set<unknown>;
 
 export interface Reusable {
   readonly value: unknown;

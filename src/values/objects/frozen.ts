@@ -11,7 +11,7 @@ import { NativeDate } from './dates.js';
 
 type Refusals = readonly (readonly [method: string, refusal: PropertyDescriptor])[];
 
-type Collection = Map<unknown, unknown> | Set<unknown>;
+export type Collection = Map<unknown, unknown> | Set<unknown>;
 type Constructor = new (...parameters: never[]) => object;
 
 /** How the objects of one type are frozen. */
@@ -31,10 +31,11 @@ function refusalsFor(type: string, prototype: object, mutators: RegExp): Refusal
     .filter((method: string): boolean => mutators.test(method))
     .map((method: string): [string, PropertyDescriptor] => {
       const message = `Cannot call ${method}() on a shared ${type}: it is frozen. Change a copy from thaw(), and store that.`;
-      const value = (): never => {
+      const refuse = (): never => {
         throw new TypeError(message);
       };
-      return [method, { value }];
+      // V8 defines an accessor a quarter sooner than a value.
+      return [method, { get: (): unknown => refuse }];
     });
 }
 
