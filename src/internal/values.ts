@@ -5,6 +5,6 @@ export { encode } from '../values/encode.js';
 export { sameContent } from '../values/equal.js';
 export { stageKey } from '../values/keys.js';
 export { BINARY_TYPES } from '../values/objects/binary.js';
-export { generateReader } from '../values/objects/records.js';
+export { literalOf } from '../values/objects/generated-reader.js';
 export { decodeIn } from '../values/path.js';
 export { storeValue, valueIn } from '../values/value-block.js';

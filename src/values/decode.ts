@@ -10,7 +10,8 @@ import { checkRegistered, StoredInstance, Unrevived } from './classes.js';
 import { corrupt, offsetsFor, sizeAt, Tag, Value } from './format.js';
 import { readBinary } from './objects/binary.js';
 import { NativeDate } from './objects/dates.js';
-import { freezeCollection, frozenDate } from './objects/frozen.js';
+import { type Collection, freezeCollection, frozenDate } from './objects/frozen.js';
+import { generateReader } from './objects/generated-reader.js';
 import { defineField } from './objects/records.js';
 import { shapeAt } from './shapes.js';
 import { closeWindow, readBigInt, readLatin1, readLatin1Within, readUtf16 } from './strings.js';
@@ -67,7 +68,7 @@ function readWhole(at: number, freezes: boolean, inspector: Inspector | undefine
   cursor.inspector = inspector;
   cursor.metInstance = false;
   closeWindow();
-  const value = next();
+  const value = bytes[at] === Tag.SHAPED ? readRecord(at, end) : next();
   return cursor.metInstance ? new Unrevived(value, freezes, []) : value;
 }
 
@@ -112,17 +113,23 @@ function next(): unknown {
 function readSized(at: number, tag: Tag): unknown {
   const end = at + data.getUint32(at + Value.SIZE, true);
   if (end > cursor.end || end < at + Value.BODY) throw corrupt(at);
-  let value: unknown;
-  if (tag === Tag.SHAPED) {
-    cursor.at = at + Value.FIELDS;
-    value = finish(shapeAt(data.getUint16(at + Value.SHAPE, true)).read(next));
-  } else if (tag === Tag.SHORT_ARRAY) {
-    value = finish(readElements(at + Value.SHORT_ELEMENTS, bytes[at + Value.COUNT]));
-  } else {
-    value = readRare(at, end, tag);
-  }
+  if (tag === Tag.SHAPED) return readRecord(at, end);
+  const value =
+    tag === Tag.SHORT_ARRAY
+      ? finish(readElements(at + Value.SHORT_ELEMENTS, bytes[at + Value.COUNT]))
+      : readRare(at, end, tag);
   if (cursor.at !== end) throw corrupt(at);
   return value;
+}
+
+function readRecord(at: number, end: number): object {
+  const shape = shapeAt(data.getUint16(at + Value.SHAPE, true));
+  cursor.at = at + Value.FIELDS;
+  const record = finish(shape.read(next, bytes, data));
+  if (cursor.at !== end) throw corrupt(at);
+  if (shape.readsLeft > 0 && --shape.readsLeft === 0)
+    shape.read = generateReader(at, { cursor, finish }) ?? shape.read;
+  return record;
 }
 
 function finish<T extends object>(object: T): T {
@@ -194,10 +201,13 @@ export function doublesAt(at: number): number {
   return count;
 }
 
+export function doubleIn(at: number, index: number): number {
+  return data.getFloat64(at + Value.MEMBERS + index * Value.DOUBLE_BYTES, true);
+}
+
 function readDoubles(at: number): number[] {
   const array: number[] = new Array(doublesAt(at));
-  for (let i = 0; i < array.length; i++)
-    array[i] = data.getFloat64(at + Value.MEMBERS + i * Value.DOUBLE_BYTES, true);
+  for (let i = 0; i < array.length; i++) array[i] = doubleIn(at, i);
   return array;
 }
 
@@ -214,7 +224,7 @@ function readDictionary(at: number, object: Record<string, unknown>): object {
   return object;
 }
 
-function readCollection(at: number, collection: Map<unknown, unknown> | Set<unknown>): object {
+function readCollection(at: number, collection: Collection): object {
   cursor.at = at + Value.MEMBERS;
   for (let left = countAt(at); left > 0; left--) {
     if (cursor.at >= cursor.end) throw corrupt(at);

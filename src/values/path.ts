@@ -3,7 +3,7 @@
 import { describe, InvalidArgumentError } from '../common/errors.js';
 import { bytes, data } from '../heap/memory.js';
 import { Unrevived } from './classes.js';
-import { countAt, decode, doublesAt, entriesAt } from './decode.js';
+import { countAt, decode, doubleIn, doublesAt, entriesAt } from './decode.js';
 import { corrupt, sizeAt, slotOf, Tag, Value } from './format.js';
 import { elementBytes, readBinary } from './objects/binary.js';
 import { shapeAt } from './shapes.js';
@@ -104,9 +104,7 @@ function inInstance(at: number, path: readonly Step[]): Unrevived {
 }
 
 function inDoubles(at: number, index: number): number | undefined {
-  return index < doublesAt(at)
-    ? data.getFloat64(at + Value.MEMBERS + index * Value.DOUBLE_BYTES, true)
-    : undefined;
+  return index < doublesAt(at) ? doubleIn(at, index) : undefined;
 }
 
 function inBinary(at: number, index: number): unknown {

@@ -12,7 +12,7 @@
 import { HeapFullError } from '../common/errors.js';
 import { allocate, scoped } from '../heap/alloc/blocks.js';
 import { Block, Format, Header, type Ref } from '../heap/layout.js';
-import { loadRef, refsOf, wordOf, words } from '../heap/memory.js';
+import { loadRef, refsOf, tiny, wordOf, words } from '../heap/memory.js';
 import { hashText } from '../heap/objects/hash.js';
 import { readTexts, writeTexts } from '../heap/objects/texts.js';
 import { write } from '../heap/reclaim/sections.js';
@@ -31,12 +31,18 @@ const enum Shapes {
   SIGHTINGS = 3,
   /** When a thread has seen this many key-list prefixes, it forgets them and starts again. */
   MAX_NODES = 1 << 14,
+  /** Generating a reader costs about as much as it saves in this many reads. */
+  READS_BEFORE_GENERATING = 200,
+  TINY_READS_BEFORE_GENERATING = 2,
 }
 
 /** A key list as a thread that reads it knows it. */
 export interface Shape {
+  readonly keys: readonly string[];
   readonly positions: ReadonlyMap<string, number>;
   read: RecordReader;
+  /** How many more reads it takes for `read` to be replaced by a generated one. */
+  readsLeft: number;
   /** The last key looked up in `positions`, and its position or -1. */
   lastKey: string;
   lastPosition: number;
@@ -142,10 +148,10 @@ function learn(slot: number): Shape {
     Object.fromEntries((JSON.parse(text) as string[]).map((key: string): [string, 0] => [key, 0])),
   );
   const shape: Shape = {
+    keys,
     positions: new Map(keys.map((key: string, i: number): [string, number] => [key, i])),
-    read: plainReader(keys, (generated: RecordReader): void => {
-      shape.read = generated;
-    }),
+    read: plainReader(keys),
+    readsLeft: tiny ? Shapes.TINY_READS_BEFORE_GENERATING : Shapes.READS_BEFORE_GENERATING,
     lastKey: keys[0] ?? '',
     lastPosition: keys.length === 0 ? -1 : 0,
   };

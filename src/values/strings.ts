@@ -7,7 +7,7 @@ import { bytes, data } from '../heap/memory.js';
 import { onDetach } from '../heap/self.js';
 import { type NativeBytes, nativeView } from './native.js';
 
-const enum Strings {
+export const enum Strings {
   LONGEST_CACHED = 4,
   CACHE_BITS = 10,
   LONGEST_SPELLED = 12,
@@ -33,7 +33,8 @@ const window: { text: string; start: number; end: number } = { text: '', start: 
 
 /** Recent short strings by their bytes, so that codes and enumerations are decoded without allocating. */
 const cachedText: string[] = new Array(1 << Strings.CACHE_BITS).fill('');
-const cachedBytes: Int32Array = new Int32Array(1 << Strings.CACHE_BITS);
+/** For each, its bytes and its length. */
+const cachedBytes: Int32Array = new Int32Array(2 << Strings.CACHE_BITS);
 
 /** An argument list of each length that has been needed, to be refilled. */
 const codeLists: number[][] = [];
@@ -77,13 +78,21 @@ export function readLatin1(at: number, length: number): string {
   if (length === 0) return '';
   let code = bytes[at];
   for (let i = 1; i < length; i++) code = (code << 8) | bytes[at + i];
+  return readCached(at, length, code);
+}
+
+/** The string of `length` bytes at `at`, at most `LONGEST_CACHED`. `code` is those bytes as a big-endian integer. */
+export function readCached(at: number, length: number, code: number): string {
   const slot = Math.imul(code ^ (code >>> 15), 0x9e37_79b1) >>> (32 - Strings.CACHE_BITS);
-  const cached = cachedText[slot];
-  if (cachedBytes[slot] === code && cached.length === length) return cached;
-  const text = spell(at, length);
-  cachedText[slot] = text;
-  cachedBytes[slot] = code;
-  return text;
+  if (cachedBytes[2 * slot] !== code || cachedBytes[2 * slot + 1] !== length)
+    cacheText(slot, at, length, code);
+  return cachedText[slot];
+}
+
+function cacheText(slot: number, at: number, length: number, code: number): void {
+  cachedText[slot] = spell(at, length);
+  cachedBytes[2 * slot] = code;
+  cachedBytes[2 * slot + 1] = length;
 }
 
 /** A call with a fixed number of arguments takes half the time of `apply`. */

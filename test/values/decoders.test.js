@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { ConcurrentMap, Guarded } from 'onecopy';
 import { scoped, write } from '#internal/heap';
-import { decode, encode, generateReader, lastDecoded, storeValue, valueIn } from '#internal/values';
+import { decode, encode, lastDecoded, literalOf, storeValue, valueIn } from '#internal/values';
 import { anyValue, SEED } from '../support/arbitraries.js';
 import { compiled, forbidden, keyLists, passesWhereForbidden } from '../support/code-generation.js';
 import { uniqueName, useTestHeap } from '../support/heap.js';
@@ -34,18 +34,57 @@ test('records read the same before and after their shape is compiled, whatever t
   assert.ok(forbidden ? compiled.count === 0 : compiled.count > 100, `${compiled.count} compiled`);
 });
 
+// What a generated reader expects, and near misses of each: other widths, lengths, keys, and holes.
+const { field } = fc.letrec((tie) => ({
+  number: fc.oneof(fc.nat(70), fc.integer({ min: -40_000, max: 40_000 }), fc.integer(), fc.double()),
+  text: fc.oneof(
+    fc.string({ unit: fc.constantFrom('\0', 'a', '\x80', '\xff'), maxLength: 5 }),
+    fc.string({ minLength: 11, maxLength: 130, size: 'max' }),
+  ),
+  field: fc.oneof(
+    { maxDepth: 2 },
+    tie('number'),
+    tie('text'),
+    fc.constantFrom(true, false, null, undefined),
+    fc.tuple(tie('number'), tie('number')),
+    fc.sparseArray(fc.oneof(tie('number'), tie('text')), { maxLength: 3 }),
+    fc.record({ a: tie('field'), b: tie('field') }, { requiredKeys: ['a'], noNullPrototype: true }),
+    anyValue,
+  ),
+}));
+
+test('a shape that was compiled for one kind of fields reads every other kind', () => {
+  const fields = fc.tuple(field, field, field);
+  const property = fc.property(fields, fc.array(fields, { minLength: 20 }), (sample, others) => {
+    const key = uniqueName();
+    const record = ([first, second, last]) => ({ [key]: first, second, last });
+    const records = [...Array(READS).fill(sample), ...others].map(record);
+    map.set('key', records);
+    const before = compiled.count;
+    const read = map.get('key').slice(READS - 1);
+    assert.equal(compiled.count > before, !forbidden);
+    assert.deepEqual(read, records.slice(READS - 1));
+    for (const part of read.flatMap(Object.values))
+      if (Array.isArray(part) || part?.constructor === Object) assert.ok(Object.isFrozen(part));
+  });
+  fc.assert(property, { seed: SEED, numRuns: 150 });
+});
+
 test('a compiled shape also gives changeable drafts', () => {
-  const rows = Array.from({ length: READS }, (_, id) => ({ id, draft: true }));
+  const rows = Array.from({ length: READS }, (_, id) => ({ id, draft: { at: [id, 1] } }));
   const guarded = new Guarded(uniqueName(), rows);
   assert.deepEqual(guarded.get(), rows);
-  guarded.updateSync((draft) => draft.at(-1).id++);
-  assert.equal(guarded.get().at(-1).id, READS);
+  guarded.updateSync((draft) => {
+    const last = draft.at(-1);
+    last.id = last.draft.more = ++last.draft.at[0];
+  });
+  assert.deepEqual(guarded.get().at(-1), { id: READS, draft: { at: [READS, 1], more: READS } });
 });
 
 test('every key is only a key in generated code', { skip: forbidden }, () => {
   const property = fc.property(keyLists, (keys) => {
-    let field = 0;
-    const made = generateReader(keys)(() => ({ field: field++ }));
+    const fields = keys.map((_, i) => `{field:${i}}`);
+    const made = new Function(`return${literalOf(keys, fields)}`)();
     assert.deepEqual(made, Object.fromEntries(keys.map((key, i) => [key, { field: i }])));
   });
   fc.assert(property, { seed: SEED, numRuns: 3000 });
@@ -94,5 +133,5 @@ test('the decoder says whether its result may be handed out twice', () => {
 });
 
 test('all of this holds where code generation is forbidden', { skip: forbidden }, () => {
-  passesWhereForbidden(import.meta.url, 5);
+  passesWhereForbidden(import.meta.url, 6);
 });
