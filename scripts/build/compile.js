@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { browserField } from './browser.js';
 import { ROOT, UNBUNDLABLE } from './entries.js';
 
 const ENUM = /^((?:export )?)var (\w+);\n\(function \(\2\) \{\n(.*?)^\}\)\(\2 \|\| \(\2 = \{\}\)\);/gms;
@@ -11,6 +12,12 @@ const filesIn = (folder, suffix) =>
   readdirSync(folder, { recursive: true })
     .filter((file) => file.endsWith(suffix))
     .map((file) => join(folder, file));
+
+function rewrite(file, change) {
+  const code = readFileSync(file, 'utf8');
+  const changed = change(code);
+  if (changed !== code) writeFileSync(file, changed);
+}
 
 /**
  * Uses of an enum are inlined, and only tests read the object. The compiler fills that in with a call, which no
@@ -32,17 +39,17 @@ export function compile(folder) {
     stdio: ['ignore', 2, 2],
   });
   if (status !== 0) process.exit(1);
-  for (const file of filesIn(folder, '.js')) {
-    const code = readFileSync(file, 'utf8');
-    const changed = withLiteralEnums(code);
-    if (changed !== code) writeFileSync(file, changed);
-  }
+  for (const file of filesIn(folder, '.js')) rewrite(file, withLiteralEnums);
 }
+
+/** Only the checker makes a thread leave its heap, and it cannot be bundled. So bundlers may drop these calls. */
+const withoutDetachHooks = (code) => code.replace(/^onDetach\(/gm, '/* @__PURE__ */ $&');
 
 /** Removes what only the rest of the build needed. */
 export function keepForBundlers(folder) {
   for (const name of UNBUNDLABLE) rmSync(join(folder, name), { recursive: true });
   for (const file of filesIn(folder, '.d.ts')) rmSync(file);
-  const manifest = { type: 'module', sideEffects: ['./shm/register.js'] };
+  for (const file of filesIn(folder, '.js')) rewrite(file, withoutDetachHooks);
+  const manifest = { type: 'module', sideEffects: ['./shm/register.js'], browser: browserField() };
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest)}\n`);
 }

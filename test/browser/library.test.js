@@ -1,4 +1,4 @@
-// The published package in Chromium, with no bundler.
+// The published package in Chromium, as a bundler gives it to browsers.
 import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
 import { conformanceProject } from '../runtimes/project.js';
@@ -8,12 +8,12 @@ import { useBrowser } from './support.js';
 const project = await conformanceProject();
 project.copy('test/browser/site');
 
-const server = await serve(project);
-after(() => server.close());
+const [bundled, unbundled] = [await serve(project), await serve(project, { bundled: false })];
+after(() => [bundled, unbundled].map((server) => server.close()));
 const open = await useBrowser();
 
 /** Runs `body` in a new page, where it gets the exports of site/threads.js, `sleep` and `data`. */
-async function inPage(t, body, { path = '/', data } = {}) {
+async function inPage(t, body, { path = '/', data, server = bundled } = {}) {
   const page = await open(t, `http://127.0.0.1:${server.address().port}${path}`);
   const tools = `{ ...threads, data: ${JSON.stringify(data)}, sleep: (ms) => new Promise((r) => setTimeout(r, ms)) }`;
   return {
@@ -50,14 +50,16 @@ async function terminateHolder({ onecopy, spawn, sleep, data }) {
 }
 
 describe('in Chromium', { concurrency: 3 }, () => {
-  test('the conformance suite passes', async (t) => {
-    const { result } = await inPage(t, async (tools) => {
-      const lines = [];
-      await (await import('/run.js')).runCases({ ...tools, log: (line) => lines.push(line) });
-      return lines.join('\n');
+  for (const [form, server] of Object.entries({ 'in a bundle': bundled, 'with no bundler': unbundled })) {
+    test(`the conformance suite passes ${form}`, async (t) => {
+      const conform = async (tools) => {
+        const lines = [];
+        await (await import('/run.js')).runCases({ ...tools, log: (line) => lines.push(line) });
+        return lines.join('\n');
+      };
+      assert.match((await inPage(t, conform, { server })).result, /^[1-9]\d* cases, 0 failures$/m);
     });
-    assert.match(result, /^[1-9]\d* cases, 0 failures$/m);
-  });
+  }
 
   for (const [title, expected, data, path] of [
     ['that holds its Web Lock', 'released', { yields: true }, '/strict'],
@@ -119,9 +121,10 @@ describe('in Chromium', { concurrency: 3 }, () => {
   });
 
   test("the console shows an object's name, and its contents on request", async (t) => {
-    const { page } = await inPage(t, ({ onecopy }) => {
+    const create = ({ onecopy }) => {
       globalThis.subject = new onecopy.AtomicReference('greeting', 'hello');
-    });
+    };
+    const { page } = await inPage(t, create, { server: unbundled });
     const tools = await page.context().newCDPSession(page);
     const { result } = await tools.send('Runtime.evaluate', { expression: 'subject', generatePreview: true });
     assert.equal(result.description, 'AtomicReference');

@@ -1,27 +1,16 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { build } from 'esbuild';
-import { ROOT } from './project.js';
+import { browserBundle } from './browser-bundle.js';
+import { emptyProject } from './project.js';
 
-async function browserBundleOf(name) {
-  const stdin = { contents: `export { ${name} } from 'onecopy';`, resolveDir: ROOT };
-  const { outputFiles, warnings } = await build({
-    stdin,
-    bundle: true,
-    minify: true,
-    format: 'esm',
-    write: false,
-  });
-  assert.deepEqual(warnings, []);
-  return outputFiles[0].text;
-}
+const browserBundleOf = (name) => browserBundle(`export { ${name} } from 'onecopy';`);
 
 test('an error class alone takes under 5 kB', async () => {
   assert.ok((await browserBundleOf('TimeoutError')).length < 5000);
 });
 
-test('SnapshotMap alone takes under 120 kB', async () => {
-  assert.ok((await browserBundleOf('SnapshotMap')).length < 120_000);
+test('SnapshotMap alone takes under 112 kB', async () => {
+  assert.ok((await browserBundleOf('SnapshotMap')).length < 112_000);
 });
 
 test('a class brings no other family of classes with it', async () => {
@@ -40,4 +29,21 @@ test('a class brings no other family of classes with it', async () => {
       [kind],
     );
   }
+});
+
+test('the code for servers is left out', async () => {
+  const code = await browserBundle("export * from 'onecopy';");
+  assert.doesNotMatch(code, /\/proc\b|node:cluster|node:module|BroadcastChannel|constrainedMemory/);
+});
+
+test('on a server, a bundle for browsers warns, works and lets the process end', async () => {
+  const project = emptyProject();
+  const program = `import { SnapshotMap } from 'onecopy';
+    const map = new SnapshotMap('map');
+    await map.keepFresh(() => [['key', 'loaded']], { every: 60_000 }).ready;
+    console.log(map.get('key'));`;
+  project.write('main.js', await browserBundle(program));
+  const { code, stdout, stderr } = await project.attempt(process.execPath, ['main.js']);
+  assert.deepEqual({ code, stdout }, { code: 0, stdout: 'loaded\n' });
+  assert.match(stderr, /^onecopy was bundled for browsers.*--platform=node/);
 });

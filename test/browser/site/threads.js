@@ -1,6 +1,6 @@
 // test/support/threads.js for a browser. In Chromium a worker goes straight from attachHeap() to its body, with
 // no turn of its event loop between, which is the hardest case for noticing its death. Firefox needs that turn.
-import * as onecopy from '/node_modules/onecopy/dist/index.js';
+import * as onecopy from '/onecopy.js';
 import { assert } from './assert.js';
 
 export { assert, onecopy };
