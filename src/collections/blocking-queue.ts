@@ -1,4 +1,3 @@
-import { onAbort } from '../common/abort.js';
 import { checkInteger, checkOptions, MAX_COUNT } from '../common/checks.js';
 import { words } from '../heap/memory.js';
 import type { CellSpec } from '../heap/objects/handle.js';
@@ -16,7 +15,6 @@ import {
   waitSync,
 } from '../heap/wait/wait.js';
 import { refuseOptions } from '../locks/internal/surplus.js';
-import { host } from '../platform/host.js';
 import { revive } from '../values/classes.js';
 import { encode } from '../values/encode.js';
 import type { Sink } from '../values/sink.js';
@@ -34,6 +32,7 @@ import {
   takeItem,
 } from './queue/chunks.js';
 import { QueueClosedError } from './queue/closed-error.js';
+import { iterate } from './queue/iterator.js';
 import { Queue } from './queue/layout.js';
 import { Priority } from './queue/priority.js';
 import { SpinWait } from './queue/spin-wait.js';
@@ -45,9 +44,6 @@ export interface BlockingQueueOptions {
    */
   readonly capacity?: number | undefined;
 }
-
-/** Items that `for await` takes without a wait before it lets the event loop turn. */
-const ITEMS_PER_TURN: number = 1024;
 
 /** An item in a box, since `undefined` is an item too. */
 type Taken<T> = readonly [DeepReadonly<T>];
@@ -205,37 +201,10 @@ export class BlockingQueue<T = unknown> extends SharedObject {
    * `return()` or `throw()` ends a step that is waiting, which then takes nothing.
    */
   [Symbol.asyncIterator](): AsyncGenerator<DeepReadonly<T>, void, undefined> {
-    const leaving = new AbortController();
-    const items = this.#items(leaving.signal);
-    // A generator would put these calls off until the step in progress had ended.
-    for (const method of ['return', 'throw'] as const) {
-      const leave = items[method].bind(items);
-      items[method] = (outcome: never): Promise<IteratorResult<DeepReadonly<T>, void>> => {
-        leaving.abort();
-        return leave(outcome);
-      };
-    }
-    return items;
-  }
-
-  async *#items(signal: AbortSignal): AsyncGenerator<DeepReadonly<T>, void, undefined> {
-    // One listener for the iterator's life is cheaper than one for each wait, and a flag than `signal.aborted`.
-    let left = signal.aborted;
-    onAbort(signal, (): void => {
-      left = true;
-    });
-    for (let count = 1; ; count++) {
-      if (count % ITEMS_PER_TURN === 0) await host.yieldTurn();
-      if (left) return;
-      let item = this.#takeAtOnce();
-      try {
-        item = item === EMPTY ? await this.take({ signal }) : revive(item);
-      } catch (error) {
-        if (error instanceof QueueClosedError || (signal.aborted && error === signal.reason)) return;
-        throw error;
-      }
-      yield item as DeepReadonly<T>;
-    }
+    return iterate({
+      takeAtOnce: (): unknown => this.#takeAtOnce(),
+      take: (signal: AbortSignal): Promise<unknown> => this.take({ signal }),
+    }) as AsyncGenerator<DeepReadonly<T>, void, undefined>;
   }
 
   /** Checks the options and copies them, so that no getter of theirs runs while an item is encoded. */

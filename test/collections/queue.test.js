@@ -111,6 +111,28 @@ test('a consumer terminated while it waits takes nothing with it', async () => {
   assert.equal(queue.tryTake(), 'job');
 });
 
+test("an iterator's steps settle in order, whether or not they wait, and take nothing once it has ended", async () => {
+  const queue = newQueue();
+  const items = queue[Symbol.asyncIterator]();
+  const settled = [];
+  const step = () => items.next().then(({ value }) => settled.push(value));
+  const steps = [step()];
+  for (let i = 0; i < 3000; i++) queue.putSync(i);
+  for (let i = 1; i < 2999; i++) {
+    steps.push(step());
+    if (i % 3 === 0 && i > 1500) await steps.at(-1);
+  }
+  await Promise.all(steps);
+  assert.deepEqual(settled, [...Array(2999).keys()]);
+  await items.return();
+  assert.deepEqual([await items.next(), queue.size], [{ value: undefined, done: true }, 1]);
+
+  const failing = queue[Symbol.asyncIterator]();
+  queue.destroy();
+  await assert.rejects(failing.next(), { code: 'ERR_DESTROYED' });
+  assert.equal((await failing.next()).done, true);
+});
+
 test('for await lets timers run while items keep coming', async () => {
   const queue = newQueue();
   setTimeout(() => queue.close(), 1);
