@@ -15,24 +15,47 @@ export function summarize(samples) {
   return { median, spread, min: sorted[0], max: sorted.at(-1), samples };
 }
 
+/** Into how many stretches a run is cut, to compare contenders over the same time. */
+const STRETCHES = 10;
+
+const medianOf = (samples) => summarize(samples).median;
+
+/**
+ * The ratio of two contenders, from each one's samples in each run. They took turns, so the same stretch of their
+ * samples met the same spell of the host. Two overall medians can each fall in a different spell.
+ */
+function ratioOf(runs, peerRuns) {
+  if ([...runs, ...peerRuns].some((samples) => samples.length < STRETCHES))
+    return medianOf(runs.flat()) / medianOf(peerRuns.flat());
+  const stretch = (samples, i) =>
+    medianOf(samples.slice((i * samples.length) / STRETCHES, ((i + 1) * samples.length) / STRETCHES));
+  return medianOf(
+    runs.flatMap((samples, run) =>
+      Array.from({ length: STRETCHES }, (_, i) => stretch(samples, i) / stretch(peerRuns[run], i)),
+    ),
+  );
+}
+
 /** A target's figure and wording. The figure is NaN if a contender it needs was not measured. */
-function figureOf(target, medians, metric, firstContender) {
+function figureOf(target, { medians, runs }, metric, firstContender) {
   if (target.value !== undefined) return { label: target.label, value: target.value(medians), unit: '' };
   const of = target.of ?? firstContender;
   if (target.vs === undefined) return { label: target.label ?? of, value: medians[of], unit: metric.unit };
   const peers = [target.vs].flat();
   const best = (metric.higherIsBetter ? Math.max : Math.min)(...peers.map((peer) => medians[peer]));
+  const rival = peers.find((peer) => medians[peer] === best);
   const peer = peers.length === 1 ? peers[0] : `best of ${peers.join(', ')}`;
   const inverted = target.faster !== undefined && !metric.higherIsBetter;
+  const [above, below] = inverted ? [runs[rival], runs[of]] : [runs[of], runs[rival]];
   return {
     label: target.label ?? (inverted ? `${peer} / ${of}` : `${of} / ${peer}`),
-    value: inverted ? best / medians[of] : medians[of] / best,
+    value: above && below ? ratioOf(above, below) : Number.NaN,
     unit: 'x',
   };
 }
 
-function verdictOn(target, medians, metric, firstContender) {
-  const { label, value, unit } = figureOf(target, medians, metric, firstContender);
+function verdictOn(target, measured, metric, firstContender) {
+  const { label, value, unit } = figureOf(target, measured, metric, firstContender);
   const { atMost, atLeast = target.faster } = target;
   if (value === undefined || Number.isNaN(value)) {
     return { label, value: null, unit, atMost, atLeast, met: null };
@@ -48,10 +71,12 @@ export function judge(row, returned, errors) {
   return metrics.map(([key, metric]) => {
     const contenders = {};
     const medians = {};
-    for (const [name, runs] of Object.entries(returned)) {
-      const samples = runs.flatMap((value) => (key === undefined ? value : (value[key] ?? [])));
-      if (samples.length === 0) continue;
-      contenders[name] = summarize(samples);
+    const runs = {};
+    for (const [name, values] of Object.entries(returned)) {
+      const samples = values.map((value) => [key === undefined ? value : (value[key] ?? [])].flat());
+      if (samples.flat().length === 0) continue;
+      runs[name] = samples;
+      contenders[name] = summarize(samples.flat());
       medians[name] = contenders[name].median;
     }
     const [first] = Object.keys(row.contenders);
@@ -61,7 +86,7 @@ export function judge(row, returned, errors) {
       unit: metric.unit,
       higherIsBetter: metric.higherIsBetter === true,
       contenders,
-      targets: (metric.targets ?? []).map((target) => verdictOn(target, medians, metric, first)),
+      targets: (metric.targets ?? []).map((target) => verdictOn(target, { medians, runs }, metric, first)),
       errors,
     };
   });

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { judge } from '../../bench/harness/results.js';
 
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
@@ -24,6 +25,17 @@ test('targets are judged on medians, and a miss is not a failure', () => {
     [4, true],
     [12, true],
     [28, true],
+  ]);
+});
+
+test('a ratio compares samples of the same time, so a slow spell of the host does not show in it', () => {
+  const spell = (slow, time) => Array.from({ length: 100 }, (_, i) => (i < slow ? 2 * time : time));
+  const row = { contenders: { ours: 0, peer: 0 }, targets: [{ vs: 'peer' }, { vs: 'peer', faster: 4 }] };
+  const [result] = judge(row, { ours: [spell(52, 1)], peer: [spell(48, 4)] }, {});
+  assert.deepEqual([result.contenders.ours.median, result.contenders.peer.median], [2, 4]);
+  assert.deepEqual(verdicts(result), [
+    [0.25, null],
+    [4, true],
   ]);
 });
 
