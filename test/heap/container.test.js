@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
 import { test } from 'node:test';
+import { promisify } from 'node:util';
 import { ConcurrentMap, heapUsage, LoadingCache } from 'onecopy';
 import { useTestHeap } from '../support/heap.js';
 
@@ -41,3 +43,17 @@ for (const answer of [0, undefined, 2 ** 64]) {
     assert.equal(cache.size, 1000);
   });
 }
+
+test('with only the limit made up, the resident memory of a process never reaches it', async () => {
+  const program = `import { LoadingCache } from 'onecopy';
+    process.constrainedMemory = () => ${256 * MIB};
+    const cache = new LoadingCache('unbounded');
+    for (let i = 0; i < 100_000; i++) cache.set(i, 'x'.repeat(5000));
+    console.log(JSON.stringify({ size: cache.size, peak: process.resourceUsage().maxRSS * 1024 }));`;
+  const args = ['--input-type=module', '--eval', program];
+  const { stdout } = await promisify(execFile)(process.execPath, args, {
+    cwd: new URL('.', import.meta.url),
+  });
+  const { size, peak } = JSON.parse(stdout);
+  assert.ok(size > 10_000 && peak < 256 * MIB, stdout);
+});

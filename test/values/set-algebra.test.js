@@ -133,3 +133,20 @@ test('a member that cannot be a key is not in the set', () => {
   for (const [, set] of sets)
     assert.deepEqual(set.symmetricDifference(new Set(odd)), new Set([1, 2, ...odd]));
 });
+
+test('a concurrent set does not ask about a key that has been deleted meanwhile', () => {
+  for (const Kind of [ConcurrentSet, ConcurrentSortedSet]) {
+    for (const method of ['intersection', 'isSubsetOf', 'isDisjointFrom']) {
+      const keys = Array.from({ length: 200 }, (_, i) => i);
+      const set = filled(Kind, keys);
+      let asked = 0;
+      const has = (key) => {
+        asked++;
+        for (const other of keys) if (other !== key) set.delete(other);
+        return method !== 'isDisjointFrom';
+      };
+      set[method]({ size: keys.length, has, keys: assert.fail });
+      assert.equal(asked, 1, `${Kind.name}.${method}`);
+    }
+  }
+});

@@ -58,7 +58,7 @@ export abstract class SetBase<K extends Key> extends SharedObject {
   }
 
   intersection<U>(other: algebra.SetLike<U>): Set<K & U> {
-    return algebra.intersection(withoutOverrides(this), other);
+    return algebra.intersection(skippingDeleted(this), other);
   }
 
   difference(other: algebra.SetLike<unknown>): Set<K> {
@@ -70,7 +70,7 @@ export abstract class SetBase<K extends Key> extends SharedObject {
   }
 
   isSubsetOf(other: algebra.SetLike<unknown>): boolean {
-    return algebra.isSubsetOf(withoutOverrides(this), other);
+    return algebra.isSubsetOf(skippingDeleted(this), other);
   }
 
   isSupersetOf(other: algebra.SetLike<unknown>): boolean {
@@ -78,7 +78,7 @@ export abstract class SetBase<K extends Key> extends SharedObject {
   }
 
   isDisjointFrom(other: algebra.SetLike<unknown>): boolean {
-    return algebra.isDisjointFrom(withoutOverrides(this), other);
+    return algebra.isDisjointFrom(skippingDeleted(this), other);
   }
 
   /** The same as `keys()`. */
@@ -102,5 +102,19 @@ function withoutOverrides<K extends Key>(set: SetBase<K>): algebra.SetLike<K> {
     },
     has: (key: K): boolean => own.has.call(set, key),
     keys: (): Iterator<K> => own.keys.call(set),
+  };
+}
+
+/** For the methods that call the other set between keys: it may delete one that the iterator has already fetched. */
+function skippingDeleted<K extends Key>(set: SetBase<K>): algebra.SetLike<K> {
+  const own = withoutOverrides(set);
+  return {
+    get size(): number {
+      return own.size;
+    },
+    has: own.has,
+    *keys(): Iterator<K> {
+      for (const key of { [Symbol.iterator]: own.keys }) if (own.has(key)) yield key;
+    },
   };
 }
