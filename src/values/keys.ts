@@ -39,7 +39,7 @@ export const stagedKey: Int32Array = staged;
 const stagedData: DataView = new DataView(staged.buffer);
 
 /** The length in words of the key whose first word is `head`. */
-export function keyWords(head: number): number {
+function keyWords(head: number): number {
   return StoredKey.CONTENT + (((head >> StoredKey.LENGTH_SHIFT) + 3) >> 2);
 }
 

@@ -227,3 +227,16 @@ test('console.log shows the name and the first entries', () => {
   assert.match(inspect(map), /size: 5000,[\s\S]*'key 99' => 99\n/);
   assert.equal(inspect(map.read((snapshot) => snapshot)), `Snapshot("${map.name}") <released>`);
 });
+
+test('every key is found while updates make the values many times larger, and no key is added', () => {
+  const map = new SnapshotMap(uniqueName());
+  const model = new Map(Array.from({ length: 300 }, (_, key) => [key, '']));
+  map.replace(model);
+  for (const key of model.keys()) {
+    model.set(key, `${key}`.padEnd(9000));
+    map.update((draft) => draft.set(key, model.get(key)));
+    for (const asked of [0, key, 299]) assert.equal(map.get(asked), model.get(asked));
+  }
+  for (const [key, value] of model) assert.equal(map.get(key), value);
+  map.destroy();
+});

@@ -15,8 +15,8 @@ import { emptyTable, type PendingVersion } from '../pending-version.js';
 import { compactPage } from './editor.js';
 import { append, endOf, isFull, noteDead, Page, startOf } from './pages.js';
 import { PersistentArray, wordIn, writableLeaf } from './persistent-array.js';
-import { addEmptyLeaf, fillSlot, leavesFor, slotAt, slotsFor } from './slots.js';
-import { checkEntries, Entry, entryAt, entryWords, IndexSlot, locationOf, Table } from './table.js';
+import { addEmptyLeaf, planIndex, slotAt, slotContent } from './slots.js';
+import { checkEntries, Entry, entryAt, entryWords, locationOf, Table } from './table.js';
 
 /** Work in short steps, between which the caller may let the event loop turn. */
 export type Steps<R> = Generator<void, R, void>;
@@ -104,9 +104,7 @@ export class Builder {
   }
 
   *#allocateIndex(table: number, count: number): Steps<void> {
-    const slots = slotsFor(count);
-    words[table + Table.SLOTS] = slots;
-    for (let leaf = leavesFor(slots) - 1; leaf >= 0; leaf--) {
+    for (let leaf = planIndex(table, count, words[table + Table.PAGES]) - 1; leaf >= 0; leaf--) {
       yield write(this.#name, (): void => addEmptyLeaf(table, leaf));
     }
     for (let leaf = (count - 1) >>> PersistentArray.LEAF_BITS; leaf >= 0; leaf--) {
@@ -136,13 +134,14 @@ function indexPage(table: number, page: number): void {
 
 function indexEntry(table: number, hash: number, location: number, entry: number): void {
   const mask = ints[table + Table.SLOTS] - 1;
+  const fingerprints = ints[table + Table.FINGERPRINT_MASK];
   let ordinal = -1;
   for (let n = hash & mask; ordinal < 0; n = (n + 1) & mask) {
     const slot = slotAt(table, n);
-    const other = ints[slot + IndexSlot.LOCATION];
+    const other = ints[slot];
     if (other === 0) ordinal = ints[table + Table.SIZE]++;
-    else if (ints[slot + IndexSlot.HASH] === hash) ordinal = supersede(table, other, entry);
-    if (ordinal >= 0) fillSlot(slot, hash, location);
+    else if (((other ^ hash) & fingerprints) === 0) ordinal = supersede(table, other & ~fingerprints, entry);
+    if (ordinal >= 0) ints[slot] = slotContent(table, hash, location);
   }
   ints[entry + Entry.ORDINAL] = ordinal;
   ints[wordIn(table + Table.ORDER, ordinal)] = location;

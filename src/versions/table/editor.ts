@@ -13,7 +13,7 @@ import { hashStoredKey, stagedWords, writeStagedKey } from '../../values/keys.js
 import type { Sink } from '../../values/sink.js';
 import { append, endOf, freePage, needsCompaction, noteDead, Page, pageOf, startOf } from './pages.js';
 import { writableWord } from './persistent-array.js';
-import { fillSlot, findSlot, reserveSlot, vacateSlot, writableSlot } from './slots.js';
+import { findSlot, reserveIndex, slotContent, vacateSlot, writableSlot } from './slots.js';
 import { checkEntries, Entry, entryAt, entryWords, findValue, locationOf, Table } from './table.js';
 
 const ABSENT: number = -1;
@@ -30,7 +30,6 @@ export function setEntry(name: string, table: number, hash: number, value: Sink)
   const ordinal = found === ABSENT ? words[table + Table.ORDINALS] : found;
   checkEntries(name, words[table + Table.SIZE] + (found === ABSENT ? 1 : 0));
   write(name, (): void => {
-    if (found === ABSENT) reserveSlot(table);
     const entry = relocate(name, table, hash, ordinal, old, Entry.KEY + stagedWords() + value.words);
     writeStagedKey(entry + Entry.KEY);
     value.copyTo(entry + Entry.KEY + stagedWords());
@@ -67,12 +66,13 @@ function relocate(
   old: number,
   length: number,
 ): number {
+  reserveIndex(table, words[table + Table.SIZE] + (old === 0 ? 1 : 0));
   const slot = writableSlot(table, findSlot(table, hash, old));
   const order = writableWord(table + Table.ORDER, ordinal);
   if (old !== 0) writableWord(table + Table.USAGE, pageOf(old));
   const location = append(name, table, length);
   if (old !== 0) noteDead(table, old, entryWords(entryAt(table, old)));
-  fillSlot(slot, hash, location);
+  ints[slot] = slotContent(table, hash, location);
   ints[order] = location;
   const entry = entryAt(table, location);
   words[entry + Entry.ORDINAL] = ordinal;

@@ -1,11 +1,12 @@
 /**
  * A version of a map or a set, and how it is read. It is four persistent arrays (see persistent-array.ts):
  *
- *   INDEX     slot ──▶ | HASH | LOCATION |            open addressing; a location of 0 is an empty slot
+ *   INDEX     slot ──▶ | fingerprint, location |      open addressing, one word a slot; 0 is an empty slot
  *   ENTRIES   location ──▶ | ORDINAL | key | value |  a log, one page to a leaf
  *   ORDER     ordinal ──▶ location                    insertion order; 0 where a key was deleted
  *   USAGE     page ──▶ its live words                 for a free page, the next free page plus 1
  *
+ * The low bits of a key's hash choose its slot, and the high bits that locations do not need are its fingerprint.
  * A lookup costs two cache misses: the slot, then the key with its value beside it. An entry is never changed
  * once it is published. It is live while `ORDER` points back at it. A set's values are all `undefined`.
  *
@@ -36,13 +37,9 @@ export const enum Table {
   TAIL = SIZE + 4,
   /** The first free page, plus 1. */
   FREE_PAGE = SIZE + 5,
-  WORDS = SIZE + 6,
-}
-
-export const enum IndexSlot {
-  HASH = 0,
-  LOCATION = 1,
-  WORDS = 2,
+  /** The bits of a slot that hold the fingerprint. */
+  FINGERPRINT_MASK = SIZE + 6,
+  WORDS = SIZE + 7,
 }
 
 export const enum Entry {
@@ -50,7 +47,7 @@ export const enum Entry {
   KEY = 1,
 }
 
-export const MAX_ENTRIES: number = 2 ** 28;
+const MAX_ENTRIES: number = 2 ** 28;
 
 export function checkEntries(name: string, count: number): void {
   if (count <= MAX_ENTRIES) return;
@@ -72,12 +69,12 @@ export function tableSize(table: number): number {
 export function findValue(table: number, hash: number): number {
   const mask = ints[table + Table.SLOTS] - 1;
   if (mask < 0) return 0;
+  const fingerprints = ints[table + Table.FINGERPRINT_MASK];
   for (let n = hash & mask; ; n = (n + 1) & mask) {
-    const slot = wordIn(table + Table.INDEX, n * IndexSlot.WORDS);
-    const location = ints[slot + IndexSlot.LOCATION];
-    if (location === 0) return 0;
-    if (ints[slot + IndexSlot.HASH] === hash) {
-      const value = matchStagedKey(wordIn(table + Table.ENTRIES, location) + Entry.KEY);
+    const content = ints[wordIn(table + Table.INDEX, n)];
+    if (content === 0) return 0;
+    if (((content ^ hash) & fingerprints) === 0) {
+      const value = matchStagedKey(entryAt(table, content & ~fingerprints) + Entry.KEY);
       if (value !== 0) return value;
     }
   }
