@@ -54,13 +54,10 @@ export class Encoder extends ScalarWriter implements FieldWriter {
     if (typeof value === 'number') return this.number(value, at);
     if (at > this.limit) this.makeRoom(at);
     if (typeof value === 'object' && value !== null) return this.#object(value, at, site);
-    let tag: Tag;
-    if (typeof value === 'boolean') tag = value ? Tag.TRUE : Tag.FALSE;
-    else if (value === null) tag = Tag.NULL;
-    else if (value === undefined) tag = Tag.UNDEFINED;
-    else if (typeof value === 'bigint') return this.bigint(value, at);
-    else throw new Refusal(describe(value));
-    this.sink.data.setUint8(at, tag);
+    if (typeof value === 'boolean') return this.boolean(value, at);
+    if (typeof value === 'bigint') return this.bigint(value, at);
+    if (value !== null && value !== undefined) throw new Refusal(describe(value));
+    this.sink.data.setUint8(at, value === null ? Tag.NULL : Tag.UNDEFINED);
     return at + Value.PAYLOAD;
   }
 

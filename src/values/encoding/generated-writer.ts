@@ -23,6 +23,7 @@ export interface Site {
 export interface FieldWriter {
   string(text: string, at: number): number;
   number(value: number, at: number): number;
+  boolean(value: boolean, at: number): number;
   value(value: unknown, at: number, site: Site): number;
 }
 
@@ -70,7 +71,7 @@ function generateWriter(shape: number, keys: readonly string[]): ShapeWriter | u
 fits(o){if(!(${JSON.stringify(keys[0])} in o)||Object.getPrototypeOf(o)!==Object.prototype)return false;
 let i=0,own=false;for(const k in o){switch(i++){${each((key, i) => `case ${i}:if(k===${key})break;return false;`)}default:return false}
 if(i===${keys.length})own=Object.prototype.hasOwnProperty.call(o,k)}return own},
-write(e,o,at){let i,v;try{${each((key, i) => `i=${i};v=o[${key}];at=typeof v==='string'?e.string(v,at):typeof v==='number'?e.number(v,at):e.value(v,at,sites[${i}]);`)}}
+write(e,o,at){let i,v;try{${each((key, i) => `i=${i};v=o[${key}];at=typeof v==='string'?e.string(v,at):typeof v==='number'?e.number(v,at):typeof v==='boolean'?e.boolean(v,at):e.value(v,at,sites[${i}]);`)}}
 catch(error){throw blame(error,i)}return at}}`,
   );
 }

@@ -61,15 +61,23 @@ export class ScalarWriter {
   number(value: number, at: number): number {
     if (at > this.limit) this.makeRoom(at);
     const { data } = this.sink;
-    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) return this.double(Tag.DOUBLE, value, at);
-    if (value >= 0 && value <= Value.LARGEST_SMALL_INT) {
-      data.setUint8(at, Tag.SMALL_INT + value);
+    // A whole number can come boxed, and passing that on would stop the engine inlining the stores.
+    const integer = value | 0;
+    if (integer !== value || (integer === 0 && 1 / value < 0)) return this.double(Tag.DOUBLE, value, at);
+    if (integer >= 0 && integer <= Value.LARGEST_SMALL_INT) {
+      data.setUint8(at, Tag.SMALL_INT + integer);
       return at + Value.PAYLOAD;
     }
-    const short = (value << 16) >> 16 === value;
+    const short = (integer << 16) >> 16 === integer;
     data.setUint8(at, short ? Tag.INT16 : Tag.INT32);
-    data.setInt32(at + Value.PAYLOAD, value, true);
+    data.setInt32(at + Value.PAYLOAD, integer, true);
     return at + Value.PAYLOAD + (short ? 2 : 4);
+  }
+
+  boolean(value: boolean, at: number): number {
+    if (at > this.limit) this.makeRoom(at);
+    this.sink.data.setUint8(at, value ? Tag.TRUE : Tag.FALSE);
+    return at + Value.PAYLOAD;
   }
 
   protected double(tag: Tag, value: number, at: number): number {
