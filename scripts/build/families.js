@@ -19,7 +19,7 @@ const FAMILIES = {
   sorted: /^collections\/(sorted|concurrent-sorted)/,
   queue: /^collections\/(queue|blocking-queue)/,
   list: /^collections\/(list|copy-on-write)/,
-  maps: /^collections\/|^common\/set-algebra/,
+  maps: /^collections\//,
   cache: /^cache\//,
   refresh: /^refresh\//,
   waiting: /^heap\/wait\/(wait|poller|queue|options|subscription|message-doorbell)/,

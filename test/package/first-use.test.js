@@ -57,3 +57,14 @@ test('a thread that only reads a SnapshotMap evaluates no family', async () => {
   const { require_module: takesModules } = process.features;
   assert.equal(await project.node('evaluated.js'), `[]\n${takesModules === true}\n`);
 });
+
+test("Set's add may be replaced between the import and the first union", async () => {
+  const program = `import { SnapshotSet } from 'onecopy';
+    const [set, other] = [new SnapshotSet('set'), new Set([1])];
+    const { add } = Set.prototype;
+    Set.prototype.add = () => {};
+    const union = set.union(other);
+    Set.prototype.add = add;
+    console.log(union.size);`;
+  assert.equal(await project.node('--input-type=module', '--eval', program), '1\n');
+});
