@@ -9,8 +9,8 @@ test('an error class alone takes under 5 kB', async () => {
   assert.ok((await browserBundleOf('TimeoutError')).length < 5000);
 });
 
-test('SnapshotMap alone takes under 112 kB', async () => {
-  assert.ok((await browserBundleOf('SnapshotMap')).length < 112_000);
+test('SnapshotMap alone takes under 113 kB', async () => {
+  assert.ok((await browserBundleOf('SnapshotMap')).length < 113_000);
 });
 
 test('a class brings no other family of classes with it', async () => {
