@@ -2,7 +2,6 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { browserField } from './browser.js';
 import { ROOT, UNBUNDLABLE } from './entries.js';
 
 const ENUM = /^((?:export )?)var (\w+);\n\(function \(\2\) \{\n(.*?)^\}\)\(\2 \|\| \(\2 = \{\}\)\);/gms;
@@ -50,6 +49,6 @@ export function keepForBundlers(folder) {
   for (const name of UNBUNDLABLE) rmSync(join(folder, name), { recursive: true });
   for (const file of filesIn(folder, '.d.ts')) rmSync(file);
   for (const file of filesIn(folder, '.js')) rewrite(file, withoutDetachHooks);
-  const manifest = { type: 'module', sideEffects: ['./shm/register.js'], browser: browserField() };
+  const manifest = { type: 'module', sideEffects: ['./shm/register.js'] };
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest)}\n`);
 }

@@ -103,11 +103,6 @@ export function formatHeap(heap: SharedArrayBuffer, settings: HeapSettings = {})
   words[Header.TOMBSTONE + Cell.DESTROYED] = 1;
 }
 
-/** Whether `heap` is shared between processes. */
-export function isShared(heap: SharedArrayBuffer): boolean {
-  return (new Uint32Array(heap, 0, Header.WORDS)[Header.MODE] & Mode.SHARED) !== 0;
-}
-
 /** Throws unless `heap` was formatted by a copy of the library with this layout. */
 export function checkFormat(heap: unknown): asserts heap is SharedArrayBuffer {
   requireSharedMemory();

@@ -8,8 +8,7 @@ import { inheritedExtension, loadFile, shareExtension } from '../platform/extens
 import { host } from '../platform/host.js';
 import type { Extension, Host } from '../platform/host-types.js';
 import { type Backing, setBacking } from './alloc/backing.js';
-import { isShared } from './create.js';
-import { Slot } from './layout.js';
+import { Header, Mode, Slot } from './layout.js';
 import { words } from './memory.js';
 import { self } from './self.js';
 import { type Futex, futex } from './wait/futex.js';
@@ -35,6 +34,10 @@ const realm = globalThis as { [INSTALL_KEY]?: Install };
 
 export function provideExtension(install: Install): void {
   realm[INSTALL_KEY] ??= install;
+}
+
+function isShared(heap: SharedArrayBuffer): boolean {
+  return (new Uint32Array(heap, 0, Header.WORDS)[Header.MODE] & Mode.SHARED) !== 0;
 }
 
 /** What came with this thread's heap, if that is shared between processes. */

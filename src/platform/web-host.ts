@@ -1,6 +1,4 @@
-import type * as Threads from 'node:worker_threads';
 import { OnecopyError } from '../common/errors.js';
-import { builtin } from './builtin.js';
 import { commonHost } from './common-host.js';
 import type { Host, Identity, KernelTask, LivenessId } from './host-types.js';
 import { wallClock } from './wall-clock.js';
@@ -31,9 +29,6 @@ function yieldTurn(): Promise<void> {
 
 function isMainThread(): boolean {
   if (realm.WorkerGlobalScope !== undefined) return false;
-  // A bundle for browsers may be run on a server.
-  const threads = builtin<typeof Threads>('node:worker_threads');
-  if (threads !== undefined) return threads.isMainThread;
   const node = globalThis.process?.versions?.node;
   if (node === undefined || 'document' in globalThis) return true;
   // This may be a worker, which must never start a heap of its own unasked.

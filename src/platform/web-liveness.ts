@@ -17,7 +17,6 @@
  * Locks and blob URLs belong to a storage partition, so all of a heap's threads must be in one.
  * A page has no liveness id and is never declared dead: its workers do not outlive it.
  */
-import { commonHost } from './common-host.js';
 import type { ExitListener, LivenessId } from './host-types.js';
 
 interface Locks {
@@ -131,9 +130,7 @@ export function watchExits(listener: ExitListener): void {
     watched.delete(id);
   };
   const search = (): void => {
-    searchLater();
     for (const [id, liveness] of listener.livenessIds()) if (!watched.has(id)) watch(id, liveness);
   };
-  const searchLater = (): unknown => commonHost.setTimer(search, SEARCH_MS, false);
-  searchLater();
+  setInterval(search, SEARCH_MS);
 }

@@ -127,7 +127,7 @@ function findOrAdd(text: string): number {
   });
   const hash = hashText(text) >>> 0;
   for (let probe = 0; probe < Shapes.MAX_PROBES; probe++) {
-    const slot = (hash + probe) % refsOf(table);
+    const slot = ((hash + probe) % refsOf(table)) | 0;
     const list = setOnce(wordOf(table) + Block.BODY + slot, (): Ref => writeTexts([text]));
     if (readTexts(list, 1)[0] === text) return slot;
   }

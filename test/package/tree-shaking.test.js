@@ -9,8 +9,8 @@ test('an error class alone takes under 5 kB', async () => {
   assert.ok((await browserBundleOf('TimeoutError')).length < 5000);
 });
 
-test('SnapshotMap alone takes under 113 kB', async () => {
-  assert.ok((await browserBundleOf('SnapshotMap')).length < 113_000);
+test('SnapshotMap alone takes under 120 kB', async () => {
+  assert.ok((await browserBundleOf('SnapshotMap')).length < 120_000);
 });
 
 test('a class brings no other family of classes with it', async () => {
@@ -31,19 +31,14 @@ test('a class brings no other family of classes with it', async () => {
   }
 });
 
-test('the code for servers is left out', async () => {
-  const code = await browserBundle("export * from 'onecopy';");
-  assert.doesNotMatch(code, /\/proc\b|node:cluster|node:module|BroadcastChannel|constrainedMemory/);
-});
-
-test('on a server, a bundle for browsers warns, works and lets the process end', async () => {
+test("a bundle made with esbuild's defaults, which are for browsers, still shares its heap with Node's workers", async () => {
   const project = emptyProject();
   const program = `import { SnapshotMap } from 'onecopy';
+    const { isMainThread, Worker } = process.getBuiltinModule('node:worker_threads');
     const map = new SnapshotMap('map');
-    await map.keepFresh(() => [['key', 'loaded']], { every: 60_000 }).ready;
-    console.log(map.get('key'));`;
+    if (isMainThread) new Worker(new URL(import.meta.url)).on('exit', () => console.log(map.get('key')));
+    else map.replace([['key', 'from a worker']]);`;
   project.write('main.js', await browserBundle(program));
   const { code, stdout, stderr } = await project.attempt(process.execPath, ['main.js']);
-  assert.deepEqual({ code, stdout }, { code: 0, stdout: 'loaded\n' });
-  assert.match(stderr, /^onecopy was bundled for browsers.*--platform=node/);
+  assert.deepEqual({ code, stdout, stderr }, { code: 0, stdout: 'from a worker\n', stderr: '' });
 });

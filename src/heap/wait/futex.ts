@@ -9,7 +9,7 @@ import { mustAvoidWaitAsync } from '../../platform/wait-async.js';
 import { Slot } from '../layout.js';
 import { ints } from '../memory.js';
 import { self } from '../self.js';
-import { messageDoorbell } from './message-doorbell.js';
+import { listenForMessage, ringByMessage } from './message-doorbell.js';
 
 export interface Futex {
   /** Blocks while word `index` holds `value`, for at most `ms`. Returns whether that time ran out. */
@@ -47,6 +47,11 @@ export const atomicsFutex: Readonly<Futex> = {
 };
 
 /** The same without `Atomics.waitAsync`. */
-export const messageFutex: Readonly<Futex> = { ...atomicsFutex, ...messageDoorbell };
+export const messageFutex: Readonly<Futex> = {
+  wait: atomicsFutex.wait,
+  wake: atomicsFutex.wake,
+  listen: listenForMessage,
+  ring: ringByMessage,
+};
 
 export const futex: Futex = { ...(mustAvoidWaitAsync() ? messageFutex : atomicsFutex) };

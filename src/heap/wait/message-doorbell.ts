@@ -51,7 +51,7 @@ function listenTo(from: number): void {
   incoming.set(from, channel.unref());
 }
 
-function listenForMessage(onRing: () => void): void {
+export function listenForMessage(onRing: () => void): void {
   if (!incoming.has(self.slot)) {
     // In this order, a sender's slot is counted here or its introduction is heard. Its own slot marks the end.
     listenTo(ANYBODY);
@@ -64,7 +64,7 @@ function listenForMessage(onRing: () => void): void {
   if (Atomics.load(ints, self.slot + Slot.DOORBELL) !== 0) host.yieldTurn().then(answer);
 }
 
-function ringByMessage(slot: number): void {
+export function ringByMessage(slot: number): void {
   const channel = outgoing.get(slot);
   if (channel !== undefined) {
     channel.postMessage(0);
@@ -75,9 +75,3 @@ function ringByMessage(slot: number): void {
   introduction.close();
   outgoing.set(slot, open(self.slot, slot));
 }
-
-/** The members of a `Futex` that this file replaces. */
-export const messageDoorbell: { listen?: typeof listenForMessage; ring?: typeof ringByMessage } = {
-  listen: listenForMessage,
-  ring: ringByMessage,
-};
