@@ -23,7 +23,8 @@ import {
   capacityOf,
   countersOf,
   FlatSlot,
-  hashOffset,
+  hashesOf,
+  hashIndexOf,
   liveIn,
   slotAt,
   Table,
@@ -49,7 +50,7 @@ export function widthFor(table: Ref, value: Sink, integer: number | undefined): 
 /** Whether the table has to be rebuilt before `slot` is written. A small tiny one nearly always has. */
 export function needsRoom(table: Ref, slot: number): boolean {
   const capacity = capacityOf(table);
-  if (ints[slot + hashOffset(widthOf(table), capacity)] !== 0) return false;
+  if (ints[hashIndexOf(table, slot)] !== 0) return false;
   return (
     (tiny && capacity === Table.MIN_CAPACITY) || words[countersOf(table) + Counter.FILLED] * 4 >= capacity * 3
   );
@@ -88,12 +89,12 @@ function rebuild(link: number, width: number, allocator: Allocator): Ref {
   const old = words[link];
   const live = old === 0 ? 0 : liveIn(old);
   const capacity = capacityFor(live);
-  const length = Table.SLOTS + (width || 2) * capacity + Counter.WORDS;
+  const length = Table.SLOTS + ((width || 1) + 1) * capacity + Counter.WORDS;
   const table = allocator(length, width === 0 ? 1 + capacity : 0);
   if (table === 0) return 0;
   words[wordOf(table) + Table.FORMAT] = width === 0 ? 0 : capacity + width;
   const counters = countersOf(table);
-  words.fill(0, counters - (width || 1) * capacity, counters);
+  words.fill(0, counters - (width + 1) * capacity, counters);
   words[counters + Counter.FILLED] = words[counters + Counter.LIVE] = live;
   if (old !== 0) {
     // Making entries can find the heap full, and the table then has to go with those that it got.
@@ -116,13 +117,13 @@ function moveSlots(old: Ref, table: Ref): void {
   for (let n = 0; n < oldCapacity; n++) {
     const from = slotAt(old, oldWidth, n);
     if (ints[from] === 0) continue;
-    const hash = ints[from + hashOffset(oldWidth, oldCapacity)];
+    const hash = ints[hashesOf(old, oldWidth, oldCapacity) + n];
     let i = hash & (capacity - 1);
     while (ints[slotAt(table, width, i)] !== 0) i = (i + 1) & (capacity - 1);
     const to = slotAt(table, width, i);
     const content = width === 0 && oldWidth !== 0 ? entryFor(from) : ints[from];
     ints[to] = content;
-    ints[to + hashOffset(width, capacity)] = hash;
+    ints[hashesOf(table, width, capacity) + i] = hash;
     if (width !== 0) for (let at: number = FlatSlot.KEY; at < oldWidth; at++) ints[to + at] = ints[from + at];
   }
 }

@@ -16,7 +16,7 @@ import { readKey } from '../../values/keys.js';
 import type { Key } from '../../values/types.js';
 import { loadRoot } from '../internal/common.js';
 import { Hashed, linkOf, stripeCount } from './layout.js';
-import { capacityOf, hashAt, hashOffset, keyOf, loadContent, slotAt, widthOf } from './table.js';
+import { capacityOf, hashAt, hashesOf, keyOf, loadContent, slotAt, widthOf } from './table.js';
 
 const enum Scan {
   /** Positions in a stripe run from 0 to `END`, which is more than any capacity. */
@@ -41,7 +41,7 @@ function readInterval(table: Ref, position: number, keys: Key[]): number {
   const first = keys.length;
   for (let i = reversed(position) & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
     const slot = slotAt(table, width, i);
-    const hash = hashAt(slot + hashOffset(width, capacity));
+    const hash = hashAt(hashesOf(table, width, capacity) + i);
     if (hash === 0) return end;
     const order = reversed(hash);
     const content = order >= position && order < end ? loadContent(width, slot) : 0;

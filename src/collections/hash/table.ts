@@ -1,8 +1,10 @@
 /**
  * One stripe's table: open addressing with linear probing, from the slot named by the hash's low bits.
  *
- *   of entries: | header | 0 | entry × capacity | hash × capacity | FILLED | LIVE |     entry: | header | key | value |
- *   flat:       | header | capacity + width | slot × capacity | FILLED | LIVE |         slot:  | integer | hash | key |
+ *   of entries: | header |        0         | entry × capacity | hash × capacity | FILLED | LIVE |
+ *   flat:       | header | capacity + width |  slot × capacity | hash × capacity | FILLED | LIVE |
+ *
+ *   entry: | header | key | value |        flat slot: | integer | key |
  *
  * A table is flat for as long as all its keys are short and all its values are 32-bit integers, as with counters and
  * sets. That saves each operation a cache miss, in about the same memory. Entries are immutable, but for integers
@@ -36,12 +38,12 @@ export const enum Table {
   FIXED_UNITS = 3,
   MIN_CAPACITY = 8,
   /** The widest flat slot, which holds 16 characters. Wider ones would take more memory than entries do. */
-  MAX_WIDTH = MIN_CAPACITY - 1,
+  MAX_WIDTH = 6,
+  WIDTH_MASK = MIN_CAPACITY - 1,
 }
 
 export const enum FlatSlot {
-  HASH = 1,
-  KEY = 2,
+  KEY = 1,
 }
 
 export const enum Counter {
@@ -53,13 +55,13 @@ export const enum Counter {
 
 /** The words in each slot of a flat table, or 0 for a table of entries. */
 export function widthOf(table: Ref): number {
-  return ints[wordOf(table) + Table.FORMAT] & Table.MAX_WIDTH;
+  return ints[wordOf(table) + Table.FORMAT] & Table.WIDTH_MASK;
 }
 
 /** An entry's slot takes one unit, and the block's slack is less than the smallest capacity. */
 export function capacityOf(table: Ref): number {
   return (
-    ints[wordOf(table) + Table.FORMAT] & ~Table.MAX_WIDTH ||
+    ints[wordOf(table) + Table.FORMAT] & ~Table.WIDTH_MASK ||
     1 << (31 - Math.clz32(unitsOf(table) - Table.FIXED_UNITS))
   );
 }
@@ -69,13 +71,19 @@ export function slotAt(table: Ref, width: number, i: number): number {
   return wordOf(table) + Table.SLOTS + i * (width || 1);
 }
 
-/** How many words after its content a slot's hash is. */
-export function hashOffset(width: number, capacity: number): number {
-  return width === 0 ? capacity : FlatSlot.HASH;
+/** The index of the first slot's hash. They are kept apart, so that looking for an absent key reads little. */
+export function hashesOf(table: Ref, width: number, capacity: number): number {
+  return slotAt(table, width, capacity);
+}
+
+export function hashIndexOf(table: Ref, slot: number): number {
+  const width = widthOf(table);
+  return hashesOf(table, width, capacityOf(table)) + (slot - slotAt(table, width, 0)) / (width || 1);
 }
 
 export function countersOf(table: Ref): number {
-  return wordOf(table) + Table.SLOTS + (widthOf(table) || 2) * capacityOf(table);
+  const capacity = capacityOf(table);
+  return hashesOf(table, widthOf(table), capacity) + capacity;
 }
 
 /** The index of the key of a live slot. */
@@ -99,10 +107,10 @@ export function loadContent(width: number, slot: number): number {
 export function findValue(table: Ref, hash: number): number {
   const width = widthOf(table);
   const capacity = capacityOf(table);
-  const toHash = hashOffset(width, capacity);
+  const hashes = hashesOf(table, width, capacity);
   for (let i = hash & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
     const slot = slotAt(table, width, i);
-    const found = hashAt(slot + toHash);
+    const found = hashAt(hashes + i);
     if (found === 0) return ABSENT;
     if (found !== hash) continue;
     const content = loadContent(width, slot);
@@ -115,12 +123,12 @@ export function findValue(table: Ref, hash: number): number {
 export function findSlot(table: Ref, hash: number): number {
   const width = widthOf(table);
   const capacity = capacityOf(table);
-  const toHash = hashOffset(width, capacity);
+  const hashes = hashesOf(table, width, capacity);
   let vacated = 0;
   for (let i = hash & (capacity - 1); ; i = (i + 1) & (capacity - 1)) {
     const slot = slotAt(table, width, i);
     // Both are read before either is tested, so that their cache misses overlap.
-    const found = ints[slot + toHash];
+    const found = ints[hashes + i];
     const content = ints[slot];
     if (found === 0) return vacated || slot;
     if (found !== hash) continue;
@@ -172,7 +180,7 @@ export function fillSlot(
   const width = widthOf(table);
   const content = width === 0 ? newEntry(value, integer) : contentFor(value, integer);
   const counters = countersOf(table);
-  const hashIndex = slot + hashOffset(width, capacityOf(table));
+  const hashIndex = hashIndexOf(table, slot);
   if (ints[hashIndex] === 0) {
     if (width !== 0) writeStagedKey(slot + FlatSlot.KEY);
     Atomics.store(ints, hashIndex, hash);
@@ -197,23 +205,19 @@ export function vacateSlot(table: Ref, slot: number): void {
   if (widthOf(table) === 0) retireLater(old);
 }
 
-/** How many slots have a word that is not 0, at this offset from their content. */
-function countSlots(table: Ref, offset: number): number {
-  const width = widthOf(table);
-  let count = 0;
-  for (let i = capacityOf(table) - 1; i >= 0; i--) {
-    if (Atomics.load(ints, slotAt(table, width, i) + offset) !== 0) count++;
-  }
-  return count;
-}
-
 /** Counts the live slots one by one. Needs a section, but no latch. */
 export function countLive(table: Ref): number {
-  return countSlots(table, 0);
+  const width = widthOf(table);
+  let live = 0;
+  for (let i = capacityOf(table) - 1; i >= 0; i--)
+    if (Atomics.load(ints, slotAt(table, width, i)) !== 0) live++;
+  return live;
 }
 
 export function recount(table: Ref): void {
   const counters = countersOf(table);
-  words[counters + Counter.FILLED] = countSlots(table, hashOffset(widthOf(table), capacityOf(table)));
+  let filled = 0;
+  for (let i = counters - capacityOf(table); i < counters; i++) if (ints[i] !== 0) filled++;
+  words[counters + Counter.FILLED] = filled;
   words[counters + Counter.LIVE] = countLive(table);
 }
