@@ -12,7 +12,7 @@ import { uniqueName, useTestHeap } from '../support/heap.js';
 useTestHeap();
 
 /** More writes than it takes for a shape to be compiled. */
-const WRITES = 1100;
+const WRITES = 260;
 
 const map = new ConcurrentMap('encoders');
 const store = (value) => map.set('key', value).get('key');

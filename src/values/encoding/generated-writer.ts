@@ -10,8 +10,8 @@ import { onDetach } from '../../heap/self.js';
 import { generate } from '../generate.js';
 import { stepTo, within } from './refusal.js';
 
-/** A new function starts unoptimized, so it takes this many writes to be likely to repay itself. */
-const WRITES_BEFORE_GENERATING: number = 1000;
+/** A shape that has been written this often is likely to be written enough to repay the compiling. */
+const WRITES_BEFORE_GENERATING: number = 200;
 const TINY_WRITES_BEFORE_GENERATING: number = 2;
 
 /** A field of a shape, with the members of any container in it. */
