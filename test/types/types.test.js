@@ -1,10 +1,12 @@
 // Compiles project/*.ts against the published declarations. Each @ts-expect-error there must meet its error.
 import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { ROOT, userProject } from '../package/project.js';
 
-const CORE = ['frozen.ts', 'paths.ts', 'standard.ts', 'values.ts'];
+const FOR_SERVERS = ['entries.ts', 'schema.ts'];
+const CORE = readdirSync(join(ROOT, 'test/types/project')).filter((file) => !FOR_SERVERS.includes(file));
 const ALL = [...CORE, 'entries.ts'];
 const BROWSER = { module: 'preserve', lib: ['es2022', 'dom'], types: [] };
 const NODE = { module: 'node16', lib: ['es2022'], types: ['node'] };
