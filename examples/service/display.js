@@ -34,6 +34,7 @@ export function showComparison(shared, copied, committedBytes) {
   say(`
 Times are medians of ${shared.reloads.length} reloads under steady traffic, on ${availableParallelism()} processors. Lookups are counted at full
 speed between reloads, where a Map is quicker because it has nothing to decode. Both sides hold
-two versions during a reload: the shared heap grew to ${megabytes(committedBytes)}.
+two versions during a reload: the shared heap grew to ${megabytes(committedBytes)}. Beside that heap, each worker
+keeps up to 2 MiB of the records that it reads most, already decoded.
 Of ${total('lookups')} lookups, ${total('wrong')} gave a record from the wrong version, and ${total('missing')} found none.`);
 }
