@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { BlockingQueue, ConcurrentMap, ConcurrentSortedMap, CopyOnWriteList } from 'onecopy';
+import { BlockingQueue, ConcurrentMap, ConcurrentSet, ConcurrentSortedMap, CopyOnWriteList } from 'onecopy';
 import { useTestHeap, verifyHeap } from '../support/heap.js';
 
 useTestHeap({ maxBytes: 2 ** 20 });
@@ -46,6 +46,23 @@ test('a map of integers that fills the heap refuses other values whole, and dele
   assert.equal(verifyHeap().swept, false);
   map.destroy();
 });
+
+for (const [kind, keyOf] of [
+  ['integers', (i) => i],
+  ['short strings', (i) => `${i}`.padStart(16, 'k')],
+]) {
+  test(`in a set of ${kind} that fills the heap, new keys take the room of deleted ones`, () => {
+    const set = new ConcurrentSet('set');
+    const count = fill((i) => set.add(keyOf(i)));
+    const deleted = Math.floor(0.3 * count);
+    for (let i = 0; i < deleted; i++) set.delete(keyOf(i));
+    const added = fill((i) => set.add(keyOf(count + i)));
+    assert.equal(set.size, count - deleted + added);
+    set.destroy();
+    // Adding ends when the first stripe is full, and the new keys fall on the stripes by chance.
+    assert.ok(added > deleted / 5, `${added} added after ${deleted} were deleted`);
+  });
+}
 
 test('a queue that fills the heap is whole, and can be drained', () => {
   const queue = new BlockingQueue('queue');

@@ -14,6 +14,7 @@ import {
 import { Block, type Ref } from '../../heap/layout.js';
 import { ints, tiny, wordOf, words } from '../../heap/memory.js';
 import { retireLater } from '../../heap/reclaim/limbo.js';
+import { AllocationMode, self } from '../../heap/self.js';
 import { shadeReferences } from '../../heap/sweep/colors.js';
 import { keyEnd, stagedWords } from '../../values/keys.js';
 import type { Sink } from '../../values/sink.js';
@@ -30,6 +31,8 @@ import {
   Table,
   widthOf,
 } from './table.js';
+
+const MAX_LOAD: number = 0.75;
 
 const enum Sparse {
   DIVISOR = 8,
@@ -52,7 +55,8 @@ export function needsRoom(table: Ref, slot: number): boolean {
   const capacity = capacityOf(table);
   if (ints[hashIndexOf(table, slot)] !== 0) return false;
   return (
-    (tiny && capacity === Table.MIN_CAPACITY) || words[countersOf(table) + Counter.FILLED] * 4 >= capacity * 3
+    (tiny && capacity === Table.MIN_CAPACITY) ||
+    words[countersOf(table) + Counter.FILLED] >= capacity * MAX_LOAD
   );
 }
 
@@ -71,15 +75,20 @@ export function shrinkIfSparse(link: number): void {
   if (sparse && (tiny || capacity > Table.MIN_CAPACITY)) rebuild(link, width, tryAllocateReserved);
 }
 
+/**
+ * Twice what `live` keys and one more need. In a full heap it is the least that will do, so that new keys can have
+ * the slots of deleted ones.
+ */
 function capacityFor(live: number): number {
+  const needed = self.allocationMode === AllocationMode.LAST ? (live + 1) / MAX_LOAD : 2 * (live + 1);
   let capacity: number = Table.MIN_CAPACITY;
-  while (capacity < 2 * (live + 1)) capacity *= 2;
+  while (capacity < needed) capacity *= 2;
   return capacity;
 }
 
 /**
- * Replaces the table at word `link`, which may be 0, with one that has the same keys and values and is at most half
- * full. Returns it, or 0 if `allocator` did.
+ * Replaces the table at word `link`, which may be 0, with one that has the same keys and values and room for
+ * more. Returns it, or 0 if `allocator` did.
  *
  * The entries' counts pass from the old table to the new with the store of `link`, so no entry is touched.
  * Readers still in the old table are safe: an entry is retired only after that store, so their sections began
