@@ -139,6 +139,29 @@ const COLLECTIONS = [
     scenario: small('collections', 'flatInsertAndRead'),
   },
   {
+    name: "a flat slot's integer that is loaded twice",
+    file: 'collections/hash/table.ts',
+    edits: [['width === 0 ? end * 4 : holdInteger(content)', 'holdInteger(loadContent(width, slot))']],
+    scenario: small('collections', 'flatDeleteAndRead'),
+  },
+  {
+    name: 'a flat table that is published before it is filled',
+    file: 'collections/hash/rebuild.ts',
+    edits: [
+      [
+        'moveSlots(old, makesEntries ? scoped(table) : table);',
+        'Atomics.store(words, link, table); moveSlots(old, table);',
+      ],
+    ],
+    scenario: small('collections', 'flatWidenAndRead'),
+  },
+  {
+    name: "a flat table's successor that is published without a count",
+    file: 'collections/hash/rebuild.ts',
+    edits: [['retain(table);', ';']],
+    scenario: small('collections', 'flatToEntriesAndRead'),
+  },
+  {
     name: "a map's size that is not recounted after a death",
     file: 'collections/hash/stripes.ts',
     edits: [['recount(words[linkOf(tables, stripe)]);', '']],
@@ -197,6 +220,14 @@ const ATOMIC_TO_PLAIN = [
       ],
     ],
     scenario: small('collections', 'queuePutAndTake'),
+  },
+  {
+    name: "a flat slot's integer overwritten by a plain write",
+    file: 'collections/hash/table.ts',
+    edits: [
+      ['if (content !== 0) Atomics.store(ints, slot, content);', 'if (content !== 0) ints[slot] = content;'],
+    ],
+    scenario: small('collections', 'flatOverwriteAndRead'),
   },
   {
     name: "a cache's entry published by a plain write",

@@ -1,5 +1,6 @@
 // The joined core evaluates each family of classes when it is first used (scripts/build/families.js).
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { userProject } from './project.js';
 
@@ -67,4 +68,34 @@ test("Set's add may be replaced between the import and the first union", async (
     Set.prototype.add = add;
     console.log(union.size);`;
   assert.equal(await project.node('--input-type=module', '--eval', program), '1\n');
+});
+
+/** Globals that a deferred top level may use: none has a state, and no test runner fakes them. */
+const STATELESS =
+  /^(Object|Symbol|Number|Map|Set|WeakMap|\w*Error|\w+(8|16|32|64)Array|ArrayBuffer|DataView|Math)$/;
+
+test("no family's top level touches the heap or notes the state of a global", async () => {
+  const core = readFileSync(project.path('node_modules/onecopy/dist/core.js'), 'utf8');
+  // A family's function is the argument of the call that defers it.
+  const exposed = core.replace(/\(function (\w+)\$load\(/g, '(globalThis.families.$1 = function $1$$load(');
+  project.write('node_modules/onecopy/dist/exposed.js', exposed);
+  const program = `globalThis.families = {};
+    await import('./node_modules/onecopy/dist/exposed.js');
+    const [loads, used, { defineProperty }] = [Object.entries(families), new Set(), Object];
+    for (const [name, { configurable, value, get }] of Object.entries(Object.getOwnPropertyDescriptors(globalThis))) {
+      const realm = globalThis;
+      if (configurable) defineProperty(realm, name, { get: () => (used.add(name), get ? get.call(realm) : value) });
+    }
+    used.clear();
+    for (const [, load] of loads) load();
+    const result = { families: loads.length, used: [...used] };
+    console.log(JSON.stringify(result));`;
+  const { families, used } = JSON.parse(await project.node('--input-type=module', '--eval', program));
+  assert.equal(families, core.split('$load(').length - 1);
+  assert.ok(families > 5 && used.includes('Map'));
+  // There is no heap yet, and joining one takes `SharedArrayBuffer` and `Atomics`.
+  assert.deepEqual(
+    used.filter((name) => !STATELESS.test(name)),
+    [],
+  );
 });
