@@ -64,7 +64,8 @@ test('an object that nearly has the expected shape keeps its own keys and protot
     assert.deepEqual(read, value);
     assert.deepEqual(Reflect.ownKeys(read), Object.keys(value));
   }
-  for (const value of [new Proxy(usual, {}), runInNewContext('({ a: 1, b: 2 })')]) {
+  const guarded = new Proxy(usual, { has: assert.fail });
+  for (const value of [new Proxy(usual, {}), guarded, runInNewContext('({ a: 1, b: 2 })')]) {
     assert.deepEqual(storeAfterUsual(value), usual);
   }
 });

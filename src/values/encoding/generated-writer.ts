@@ -64,11 +64,13 @@ function generateWriter(shape: number, keys: readonly string[]): ShapeWriter | u
   };
   const each = (code: (key: string, i: number) => string): string =>
     keys.map((key: string, i: number): string => code(JSON.stringify(key), i)).join('');
-  // The `in` tells the engine the hidden class. Inherited keys come last, so only the last has to be tested.
+  // The `in` is there to tell the engine the hidden class, so a proxy that throws at it takes the plain path.
+  // Inherited keys come last, so only the last has to be tested.
   return generate(
     scope,
     (): string => `{shape:${shape},
-fits(o){if(!(${JSON.stringify(keys[0])} in o)||Object.getPrototypeOf(o)!==Object.prototype)return false;
+fits(o){try{if(!(${JSON.stringify(keys[0])} in o))return false}catch{return false}
+if(Object.getPrototypeOf(o)!==Object.prototype)return false;
 let i=0,own=false;for(const k in o){switch(i++){${each((key, i) => `case ${i}:if(k===${key})break;return false;`)}default:return false}
 if(i===${keys.length})own=Object.prototype.hasOwnProperty.call(o,k)}return own},
 write(e,o,at){let i,v;try{${each((key, i) => `i=${i};v=o[${key}];at=typeof v==='string'?e.string(v,at):typeof v==='number'?e.number(v,at):typeof v==='boolean'?e.boolean(v,at):e.value(v,at,sites[${i}]);`)}}
