@@ -43,7 +43,8 @@ export function builtinWith(prototype: object | null): Builtin {
 function identify(prototype: object): Builtin {
   if (prototype === globalThis.Buffer?.prototype) return Builtin.BINARY + BINARY_TYPES.indexOf('Buffer');
   if (isFakeDate(prototype)) return Builtin.DATE;
-  const type: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  // Under `--frozen-intrinsics` it is an accessor.
+  const type: unknown = Object.hasOwn(prototype, 'constructor') && prototype.constructor;
   if (typeof type !== 'function') return Builtin.OTHER;
   const index = [...NAMES, ...BINARY_TYPES].indexOf(type.name);
   if (index < 0) return Builtin.OTHER;

@@ -135,3 +135,19 @@ test("dates are stored under Jest's and Vitest's fake timers", async () => {
     /Tests.*4 passed/,
   );
 });
+
+test('built-in objects are stored, and a queue of them is iterated, where the intrinsics are frozen', async () => {
+  const project = await userProject();
+  const program = `import { BlockingQueue } from 'onecopy';
+    const queue = new BlockingQueue('queue');
+    for (const item of [new Date(5), new Map([[1, 2]]), new Set([3]), /a/, Uint8Array.of(4), new ArrayBuffer(6)]) {
+      queue.putSync(item);
+      queue.putSync(queue.takeSync());
+    }
+    queue.close();
+    const read = [];
+    for await (const item of queue) read.push(item.getTime?.() ?? item.source ?? item.size ?? item.byteLength);
+    console.log(read.sort().join());`;
+  const printed = await project.node('--frozen-intrinsics', '--input-type=module', '--eval', program);
+  assert.equal(printed, '1,1,1,5,6,a\n');
+});

@@ -5,6 +5,7 @@
 import { onAbort } from '../../common/abort.js';
 import { host } from '../../platform/host.js';
 import { revive, Unrevived } from '../../values/classes.js';
+import { defineField } from '../../values/objects/records.js';
 import { EMPTY } from './chunks.js';
 import { QueueClosedError } from './closed-error.js';
 
@@ -34,16 +35,17 @@ class Iteration {
   constructor(source: ItemSource) {
     this.#source = source;
     const { items } = this;
+    // Assignment would fail where the generators' prototype is frozen.
     const resume = items.next.bind(items);
-    items.next = (): Step => this.#stepAtOnce() ?? this.#stepInGenerator(resume);
+    defineField(items, 'next', (): Step => this.#stepAtOnce() ?? this.#stepInGenerator(resume));
     // A generator would put these calls off until the step in progress had ended.
     for (const method of ['return', 'throw'] as const) {
       const leave = items[method].bind(items);
-      items[method] = (outcome: never): Step => {
+      defineField(items, method, (outcome: never): Step => {
         this.#ended = true;
         this.#leaving.abort();
         return leave(outcome);
-      };
+      });
     }
   }
 

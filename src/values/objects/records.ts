@@ -4,10 +4,10 @@
 export type RecordReader = (next: () => unknown, bytes: Uint8Array, data: DataView) => object;
 
 /** As assignment, but never meets an inherited property such as `__proto__`. */
-export function defineField(object: Record<string, unknown>, key: string, value: unknown): void {
+export function defineField(object: object, key: string, value: unknown): void {
   if (key in object)
     Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
-  else object[key] = value;
+  else (object as Record<string, unknown>)[key] = value;
 }
 
 export function plainReader(keys: readonly string[]): RecordReader {
