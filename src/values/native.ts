@@ -3,7 +3,6 @@
  * refuses shared memory and mends lone surrogates.
  */
 import type * as Buffers from 'node:buffer';
-import type * as Util from 'node:util';
 import { builtin } from '../platform/builtin.js';
 import { isBun, isDeno, isNode } from '../platform/runtime.js';
 
@@ -80,23 +79,5 @@ export function isWide(text: string): boolean {
   if (text.length < LEAST_NATIVE_COPY || NodeBuffer === undefined || !isBun) return WIDE.test(text);
   return (
     WIDE.test(text.slice(0, LEAST_NATIVE_COPY)) || NodeBuffer.from(text, 'latin1').toString('latin1') !== text
-  );
-}
-
-const NO_ELEMENTS: Util.InspectOptions = {
-  maxArrayLength: 0,
-  depth: 0,
-  customInspect: false,
-  showProxy: true,
-};
-
-/**
- * True only if an array of `length` elements has no named property. The language cannot list those without listing
- * every element too, but Node's `inspect` can. Any other output than that of a bare array is taken for a no.
- */
-export function hasOnlyElements(array: unknown[], length: number): boolean {
-  return (
-    isNode &&
-    builtin<typeof Util>('node:util')?.inspect(array, NO_ELEMENTS) === `[ ... ${length} more items ]`
   );
 }

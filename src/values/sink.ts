@@ -62,7 +62,7 @@ export class Sink {
     copyWords(source, from, to, this.ints, start);
   }
 
-  /** Copies the contents to the heap, from word `index` on. */
+  /** Copies the contents to the heap, from word `index` on. Every write does, so it has a loop of its own. */
   copyTo(index: number): void {
     const { ints: source, words: count } = this;
     const heap = ints;

@@ -3,7 +3,15 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
-import { AtomicReference, BlockingQueue, ConcurrentMap, ConcurrentSortedMap, SnapshotMap } from 'onecopy';
+import {
+  AtomicReference,
+  BlockingQueue,
+  ConcurrentMap,
+  ConcurrentSortedMap,
+  Lazy,
+  LoadingCache,
+  SnapshotMap,
+} from 'onecopy';
 import { encode } from '#internal/values';
 import { anyValue, SEED } from '../support/arbitraries.js';
 import { compiled, forbidden, keyLists, passesWhereForbidden } from '../support/code-generation.js';
@@ -121,6 +129,8 @@ test('a long string comes back whole from every kind of object', async () => {
       const text = `${length}`.padEnd(length - 1, 'abc\0') + last;
       for (const own of maps) assert.equal(own.set('text', text).get('text'), text);
       assert.equal(new AtomicReference(uniqueName(), text).get(), text);
+      assert.equal(new Lazy(uniqueName(), () => text).getSync(), text);
+      assert.equal(new LoadingCache(uniqueName(), { load: () => text }).getSync('text'), text);
       snapshots.update((draft) => void draft.set('text', text));
       assert.equal(snapshots.get('text'), text);
       queue.putSync('first');

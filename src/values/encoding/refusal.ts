@@ -1,6 +1,9 @@
 /** Why the encoder cannot store a value, and where in it. */
+
+import type * as Util from 'node:util';
 import { LimitError, type OnecopyError, quote, UnshareableValueError } from '../../common/errors.js';
-import { hasOnlyElements } from '../native.js';
+import { builtin } from '../../platform/builtin.js';
+import { isNode } from '../../platform/runtime.js';
 
 /** From this length on, `Object.values` takes longer than `hasOnlyElements`, since it boxes each fraction. */
 const LEAST_INSPECTED: number = 96;
@@ -80,4 +83,22 @@ export function contentsOf<T extends object, R>(value: T, read: (value: T) => R)
     if ((error as Error | undefined)?.name !== 'TypeError') throw error;
     throw new Refusal(`a ${value.constructor.name} that is behind a proxy, or is one by its prototype alone`);
   }
+}
+
+const NO_ELEMENTS: Util.InspectOptions = {
+  maxArrayLength: 0,
+  depth: 0,
+  customInspect: false,
+  showProxy: true,
+};
+
+/**
+ * True only if an array of `length` elements has no named property. The language cannot list those without listing
+ * every element too, but Node's `inspect` can. Any other output than that of a bare array is taken for a no.
+ */
+function hasOnlyElements(array: unknown[], length: number): boolean {
+  return (
+    isNode &&
+    builtin<typeof Util>('node:util')?.inspect(array, NO_ELEMENTS) === `[ ... ${length} more items ]`
+  );
 }
